@@ -93,7 +93,10 @@ def citations_text(state: State) -> str:
     ]
     finders = dict.fromkeys(used or map(get_finder, METHODS))
     papers = tomllib.loads((RESOURCES / "citations.toml").read_text("utf-8"))
-    parts = ["\n  ".join([finder.title, *papers.get(finder.name, ())]) for finder in finders]
+    parts = [
+        "\n  ".join(filter(None, [finder.title, *papers.get(finder.name, ()), finder.credit]))
+        for finder in finders
+    ]
     return "\n\n".join(
         [f"Please cite the method's authors, and name haloviewer {VERSION}.", *parts]
     )

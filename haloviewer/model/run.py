@@ -34,6 +34,7 @@ class Finder(ABC):
     name: str
     title: str
     summary: str
+    credit: str = ""  # whose method it is, where that is not simply the cited paper's
     parameters: tuple[Parameter, ...]
     why_empty: str = "Nothing is dense enough for these thresholds."
     valleys: bool = False  # clusters are the plot's valleys, not its peaks

@@ -1,10 +1,15 @@
 """The window says things in words, and how a script would say them."""
 
+from pathlib import Path
+
+import numpy as np
 from PySide6.QtWidgets import QLabel
 
+import haloviewer as hv
 from haloviewer.app import selecting
 from haloviewer.app.opening import Request
 from haloviewer.batch.series import Search
+from haloviewer.export.catalogue import catalogue_of
 from haloviewer.finders import METHODS, get_finder
 from haloviewer.gui.help import citations_text
 from haloviewer.mocks.samples import BOX
@@ -45,3 +50,15 @@ def test_every_method_has_a_paper_to_cite(new_driver):
     entries = citations_text(new_driver().state).split("\n\n")[1:]
     assert [entry.split("\n")[0] for entry in entries] == [get_finder(m).title for m in METHODS]
     assert all(", " in entry.split("\n")[1] for entry in entries)
+
+
+def test_the_window_the_readme_and_a_catalogue_say_whose_method_astrolink_is(new_driver):
+    app, credit = new_driver(), get_finder("astrolink").credit
+    assert "haloviewer's own" in credit and 'fit="likelihood"' in credit
+    assert credit in citations_text(app.state)
+    assert credit in [each.text() for each in app.window.findChildren(QLabel)]
+    readme = (Path(__file__).parents[2] / "README.md").read_text("utf-8")
+    assert credit in " ".join(readme.replace("`", "").split())
+    particles = hv.from_arrays(np.random.default_rng(0).random((200, 3)))
+    ours, published = (catalogue_of(hv.find(particles, m).cut()) for m in ("astrolink", "fof"))
+    assert ours.provenance["credit"] == credit and "credit" not in published.provenance

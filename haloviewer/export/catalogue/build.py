@@ -87,6 +87,7 @@ def _provenance(clusters: Clusters) -> dict[str, Any]:
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "input": _describe_input(run.particles.meta),
         "method": run.finder.name,
+        **({"credit": run.finder.credit} if run.finder.credit else {}),
         "features": run.features,
         **({"filter": run.where} if run.where else {}),
         "parameters": used,

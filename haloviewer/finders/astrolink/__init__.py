@@ -21,6 +21,12 @@ class AstroLink(DomainFinder):
     name = "astrolink"
     title = "AstroLink"
     summary = "Overdensities of any shape, in any features, that stand out from the noise."
+    credit = (
+        "The ordering is AstroLink's (Oliver et al. 2024). The default significance test "
+        '(fit="poisson"), with its scaling of features and its handling of hosts and bound '
+        'subhaloes, is haloviewer\'s own. fit="likelihood" gives the method of the paper, and '
+        'fit="wasserstein" that of the astrolink package.'
+    )
     why_empty = (
         "Nothing stands out from the noise. One smooth halo or field is the whole data set, "
         "and no cluster."

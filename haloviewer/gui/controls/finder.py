@@ -43,9 +43,7 @@ class FinderControls(QWidget):
         self.method = Combo(letters=10)
         self.method.offer({name: get_finder(name).title for name in METHODS})
         for number, name in enumerate(METHODS):
-            self.method.setItemData(
-                number, tip(get_finder(name).summary), Qt.ItemDataRole.ToolTipRole
-            )
+            self.method.setItemData(number, _method_tip(name), Qt.ItemDataRole.ToolTipRole)
         self.features = Checklist(
             "The columns in which clusters are sought. With none ticked, the data decide.",
             if_none=AUTO,
@@ -170,7 +168,7 @@ class FinderControls(QWidget):
     def _show_settings(self, method: str, values: Mapping[str, object]) -> None:
         empty(self._grid)
         self.editors = {}
-        self.method.setToolTip(tip(get_finder(method).summary))
+        self.method.setToolTip(_method_tip(method))
         for number, parameter in enumerate(get_finder(method).slow_parameters):
             value = values.get(parameter.name)
             editor = self.editors[parameter.name] = self._editor(
@@ -180,6 +178,8 @@ class FinderControls(QWidget):
             for grid_column, widget in enumerate((title, editor)):
                 widget.setToolTip(tip(help_of(parameter)))
                 self._grid.addWidget(widget, number, grid_column)
+        if credit := get_finder(method).credit:
+            self._grid.addWidget(label(credit, "note", wrap=True), len(self.editors), 0, 1, 2)
 
     def _editor(self, parameter: Parameter, value: object) -> Combo | QLineEdit:
         if parameter.choices is not None:
@@ -209,3 +209,8 @@ def choice_editor(parameter: Parameter, value: object) -> Combo:
     unset = [(None, parameter.unset_word)] if parameter.default is None else []
     editor.offer([*unset, *(parameter.choices or {}).items()], value)
     return editor
+
+
+def _method_tip(method: str) -> str:
+    finder = get_finder(method)
+    return tip(f"{finder.summary}\n{finder.credit}".strip())
