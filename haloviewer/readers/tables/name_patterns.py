@@ -63,8 +63,10 @@ def may_have_a_role(name: str, field: Field) -> bool:
 def _pairs(names: list[str]) -> Iterator[tuple[str, str, str, str]]:
     """Names that differ only as a longitude does from its latitude, with that and what is left."""
     bare = {_ANGLE_UNIT.sub("", _without_unit(name)): name for name in reversed(names)}
+    place = {name: index for index, name in enumerate(dict.fromkeys(names))}
+    shortest_first = sorted(bare, key=lambda spelt: (len(spelt), place[bare[spelt]]))
     for longitude, latitudes in _ANGLES.items():
-        for spelt in sorted(bare, key=lambda spelt: (len(spelt), names.index(bare[spelt]))):
+        for spelt in shortest_first:
             for found in re.finditer(longitude, spelt):
                 before, after = spelt[: found.start()], spelt[found.end() :]
                 for latitude in latitudes:

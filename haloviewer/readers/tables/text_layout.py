@@ -342,12 +342,14 @@ def _numbered_names(comments: list[Line], width: int) -> list[str] | None:
 
 def _tidied(labels: list[str], units: list[str]) -> tuple[list[str], list[str]]:
     tidy: list[str] = []
+    taken: set[str] = set()
     units = ["" if is_missing(unit) else re.sub(r"^[\[(](.*)[\])]$", r"\1", unit) for unit in units]
     for index, label in enumerate(labels):
         name = re.sub(r"(?<=.)\(\d+\)$", "", label.strip("'"))
         if (match := _WITH_UNIT.fullmatch(name)) and _is_unit_row([match[2]]):
             name, units[index] = match[1], match[2]
-        while name and name in tidy:
+        while name and name in taken:
             name += f"_{index + 1}"
         tidy.append(name)
+        taken.add(name)
     return tidy, units
