@@ -225,16 +225,17 @@ def _run(entry: RunEntry, group: "h5py.Group", particles: Particles) -> Run:
         return unsearched_run(particles)
     finder = (imported_finder if is_imported(entry["method"]) else get_finder)(entry["method"])
     order, height = read_array(group["order"]), read_array(group["height"])
-    if len(order) != len(height) or order.min() < 0 or order.max() >= len(particles):
-        raise InputError("This exploration is damaged: a run does not fit its particles.")
     arrays = {name: read_array(group[f"arrays/{name}"]) for name in entry["arrays"]}
     result = SearchResult(
         order,
         height,
-        entry["height_label"],
+        str(entry["height_label"]),
         arrays,
-        entry["facts"],
-        tuple(entry.get("notices", ())),
+        dict(entry["facts"]),
+        tuple(map(str, entry.get("notices", ()))),
     )
     settings = parse_values(finder.slow_parameters, entry["settings"])
-    return Run(particles, finder, tuple(entry["features"]), settings, result, entry["defaults"])
+    features, defaults = tuple(map(str, entry["features"])), dict(entry["defaults"])
+    run = Run(particles, finder, features, settings, result, defaults)
+    run.check_saved()
+    return run

@@ -20,6 +20,7 @@ from haloviewer.model.parameters import Parameter, Values, parse_values, values_
 from haloviewer.model.particles import Particles
 from haloviewer.model.progress import Progress
 from haloviewer.model.results import Advice, Histogram, SearchResult
+from haloviewer.model.saved_checks import SavedValues
 from haloviewer.model.segments import running_sum
 
 if TYPE_CHECKING:
@@ -47,6 +48,13 @@ class Finder(ABC):
     @abstractmethod
     def cut(self, run: Run, thresholds: Values, progress: Progress) -> Clusters:
         """The fast stage. `thresholds` has a checked value for every live parameter."""
+
+    @abstractmethod
+    def check_saved(self, run: Run, saved: SavedValues) -> None:
+        """Refuse a run from a file unless its arrays and attrs are all that `cut` relies on.
+
+        `saved` holds them, and also `order` and `height`, which have been checked already.
+        """
 
     def check_thresholds(self, run: Run, thresholds: Values) -> None:
         """Refuse at once what `cut` would refuse for this run, so the window never holds it."""
@@ -163,6 +171,17 @@ class Run:
         (2, 1)
         """
         return self.finder.cut(self, self.parse_thresholds(thresholds), Progress())
+
+    def check_saved(self) -> None:
+        """Raise an `InputError` unless this run, which was read from a file, is safe to cut."""
+        result, rows = self.result, len(self.particles)
+        arrays = {**result.arrays, "order": result.order, "height": result.height}
+        saved = SavedValues(arrays, result.attrs)
+        count = len(saved.array("order", np.int32, low=0, high=rows - 1))
+        distinct = np.count_nonzero(self.sorted_index >= 0)
+        saved.require(0 < distinct == count, "order", "is empty or repeats particles")
+        saved.array("height", np.float32, count, -1e30, 1e30)
+        self.finder.check_saved(self, saved)
 
     def set_membership(self, membership: Membership) -> None:
         """Keep it, and give the particles its columns."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from haloviewer.finders.asohf.layout import label_runs
 from haloviewer.finders.asohf.parameters import FEWEST_BASE_CELLS, PARAMETERS
+from haloviewer.finders.asohf.saved import check_structures
 from haloviewer.finders.asohf.search import automatic_base_grid, search
 from haloviewer.finders.asohf.structures import KINDS
 from haloviewer.finders.shared.assemble import assemble
@@ -18,6 +19,7 @@ from haloviewer.model.parameters import Values, as_int
 from haloviewer.model.progress import Progress
 from haloviewer.model.results import SearchResult
 from haloviewer.model.run import Clusters, Run
+from haloviewer.model.saved_checks import SavedValues
 from haloviewer.model.segments import Segments
 
 
@@ -38,6 +40,9 @@ class Asohf(DomainFinder):
             largest = result.arrays["size"].max()
             notices.append(f"The largest halo has only {largest} particles. Lower min_size.")
         return replace(result, notices=(*notices, *heavy_particles(found, space)))
+
+    def check_saved(self, run: Run, saved: SavedValues) -> None:
+        check_structures(saved, len(run.result.order))
 
     def cut(self, run: Run, thresholds: Values, progress: Progress) -> Clusters:
         arrays = run.result.arrays

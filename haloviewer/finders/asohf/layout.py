@@ -49,7 +49,7 @@ def lay_out(
     del nearest
 
     progress.check()
-    total, size = _sizes(found.parent, owner, fallback)
+    total, size = structure_sizes(found.parent, owner, fallback)
     top = found.parent < 0
     sort_key = np.where(top, -found.mass, found.distance / found.radius[found.parent])
     # Equal masses are told apart by position, so that any part of a box gives the same order.
@@ -130,7 +130,7 @@ def _claim(
 
 
 @kernel
-def _sizes(
+def structure_sizes(
     parent: np.ndarray, owner: np.ndarray, fallback: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Particles with all descendants shown; and with none, but never more than the parent has."""

@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 
 from haloviewer.finders.astrolink.hierarchy import LonePeak, chosen_ranges
+from haloviewer.finders.astrolink.saved import check_mergers
 from haloviewer.finders.fof import field_haloes
 from haloviewer.finders.shared.assemble import assemble, nest_ranges
 from haloviewer.model.domains import DomainFinder, DomainRules, WholeBox
@@ -15,6 +16,7 @@ from haloviewer.model.parameters import Parameter, Values, as_float
 from haloviewer.model.progress import Progress
 from haloviewer.model.results import Advice, Histogram, NextStep, SearchResult
 from haloviewer.model.run import Clusters, Run
+from haloviewer.model.saved_checks import SavedValues
 
 
 class AstroLink(DomainFinder):
@@ -97,6 +99,9 @@ class AstroLink(DomainFinder):
         from haloviewer.finders.astrolink.search import search
 
         return search(space, settings, progress)
+
+    def check_saved(self, run: Run, saved: SavedValues) -> None:
+        check_mergers(run, saved)
 
     def cut(self, run: Run, thresholds: Values, progress: Progress) -> Clusters:
         least = as_float(run.result.attrs["S"] if thresholds["S"] is None else thresholds["S"])

@@ -29,6 +29,7 @@ from haloviewer.model.parameters import Parameter, Values, as_float, as_int
 from haloviewer.model.progress import Progress
 from haloviewer.model.results import SearchResult
 from haloviewer.model.run import Clusters, Run
+from haloviewer.model.saved_checks import SavedValues
 
 _MOST_PASSES = 12
 _FAINT = 0.25  # dex; fainter groups are too many to test for being the field stars' peak
@@ -116,6 +117,12 @@ class Clustar(DomainFinder):
 
     def domain_rules(self, values: Values, box: WholeBox) -> DomainRules:
         return field_haloes.domain_rules(values, box, {"rho_threshold": 1e30})
+
+    def check_saved(self, run: Run, saved: SavedValues) -> None:
+        count = len(run.result.order)
+        Candidates.checked(saved, count)
+        saved.array("outlier_factor", np.floating, count, nan=True)
+        saved.number("k_link", 1, 1000)
 
     def quick_cut(self, run: Run, thresholds: Values) -> Clusters:
         return as_clusters(run, thresholds, _chosen(run, thresholds), provisional=True)

@@ -25,6 +25,7 @@ from haloviewer.model.periodic import mean_spacing
 from haloviewer.model.progress import Progress
 from haloviewer.model.results import Advice, SearchResult
 from haloviewer.model.run import Clusters, Run
+from haloviewer.model.saved_checks import SavedValues
 
 _TINY, _HUGE = 1e-50, 1e50
 
@@ -82,6 +83,13 @@ class FriendsOfFriends(DomainFinder):
 
     def doubt(self, clusters: Clusters) -> Advice | None:
         return undivided(clusters, "lower b or raise levels")
+
+    def check_saved(self, run: Run, saved: SavedValues) -> None:
+        saved.array("squared_link", np.floating, len(run.result.order), low=0)
+        saved.number("spacing", low=0)
+        saved.require("length_unit" in saved.attrs, "length_unit", "is missing")
+        if "linked_type" in saved.attrs:
+            saved.require("dm" in run.particles.meta.types, "linked_type", "is not loaded")
 
     def check_thresholds(self, run: Run, thresholds: Values) -> None:
         b, b_max = as_float(thresholds["b"]), as_float(run.settings["b_max"])

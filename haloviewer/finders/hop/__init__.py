@@ -19,6 +19,7 @@ from haloviewer.model.periodic import mean_spacing
 from haloviewer.model.progress import Progress
 from haloviewer.model.results import Advice, SearchResult
 from haloviewer.model.run import Clusters, Run
+from haloviewer.model.saved_checks import SavedValues
 from haloviewer.spatial.chunked import taken
 from haloviewer.spatial.kdtree import build_tree
 
@@ -120,9 +121,22 @@ class Hop(DomainFinder):
     def doubt(self, clusters: Clusters) -> Advice | None:
         return suitability.undivided(clusters, "raise delta_outer or show the basins")
 
+    def check_saved(self, run: Run, saved: SavedValues) -> None:
+        height = saved.array("height", np.float32, high=308)
+        edges = saved.edges("basin_edges", len(height))
+        rises = np.flatnonzero(np.diff(height) > 0) + 1
+        saved.require(np.isin(rises, edges), "height", "does not fall within each basin")
+        # The peaks were sorted before their logarithms were rounded.
+        saved.require(np.diff(height[edges[:-1]]) < 1e-3, "basin_edges", "is not sorted by peak")
+        pairs = saved.array("boundary_basins", np.int32, low=0, high=len(edges) - 2, width=2)
+        saved.require(pairs[:, 0] < pairs[:, 1], "boundary_basins", "has pairs in the wrong order")
+        between = saved.array("boundary_height", np.float32, len(pairs))
+        saved.require(between[1:] <= between[:-1], "boundary_height", "is not sorted")
+
     def cut(self, run: Run, thresholds: Values, progress: Progress) -> Clusters:
         result, min_size = run.result, as_int(thresholds["min_size"])
-        merger = run.cached(Merger, lambda: Merger(Basins(**result.arrays), result.height))
+        saved = Basins(*(result.arrays[name] for name in Basins._fields))
+        merger = run.cached(Merger, lambda: Merger(saved, result.height))
         deltas = {
             name: as_float(thresholds[name] or ratio * as_float(thresholds["delta_outer"]))
             for name, ratio in _LOCKED_RATIOS.items()

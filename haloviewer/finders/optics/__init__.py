@@ -31,6 +31,7 @@ from haloviewer.model.parameters import Parameter, Values, as_float, as_int
 from haloviewer.model.progress import Progress
 from haloviewer.model.results import Advice, SearchResult
 from haloviewer.model.run import Clusters, Run
+from haloviewer.model.saved_checks import SavedValues
 from haloviewer.spatial.chunked import taken
 
 
@@ -107,6 +108,14 @@ class HaloOptics(DomainFinder):
                 "may be chance. Raise n_min or rho_threshold, or choose AstroLink."
             )
         return replace(result, notices=tuple(notices))
+
+    def check_saved(self, run: Run, saved: SavedValues) -> None:
+        height = saved.array("height", np.float32, low=-323, high=308)
+        candidates = Candidates.checked(saved, len(height))
+        smallest = np.min(candidates.stop - candidates.start, initial=1000)
+        saved.number("n_min", 2, smallest)
+        saved.require("eps" in saved.attrs, "eps", "is missing")
+        saved.number("eps", low=0, optional=True)
 
     def quick_cut(self, run: Run, thresholds: Values) -> Clusters:
         if thresholds["eps_cut"] is not None:

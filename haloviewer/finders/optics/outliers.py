@@ -15,6 +15,7 @@ from haloviewer.finders.optics.neighbours import (
     neighbour_lists,
     neighbourhoods,
 )
+from haloviewer.model.errors import InputError
 from haloviewer.model.features import feature_values
 from haloviewer.model.parameters import as_int
 from haloviewer.model.progress import Muted, Progress
@@ -83,6 +84,8 @@ class OutlierFactors:
         else:
             rows = taken(self._order, indices, progress)
             points = np.hstack([taken(block, rows, progress) for block in self._blocks])
+            if not np.isfinite(points).all():
+                raise InputError("The saved run does not fit its data: some features are missing.")
             lists = neighbour_lists(points, self._period, self._n_min, progress)
             point = np.empty(len(rows), np.int32)
             point[lists.tree.rows] = np.arange(len(rows), dtype=np.int32)

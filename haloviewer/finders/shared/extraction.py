@@ -11,6 +11,7 @@ from haloviewer.finders.shared.medians import range_medians
 from haloviewer.model.parameters import Parameter, Values, as_float
 from haloviewer.model.progress import Progress
 from haloviewer.model.run import Clusters, Run
+from haloviewer.model.saved_checks import SavedValues
 from haloviewer.model.segments import Segments
 from haloviewer.spatial.jit import kernel
 
@@ -30,6 +31,16 @@ class Candidates(NamedTuple):
     @classmethod
     def of_run(cls, run: Run) -> "Candidates":
         return cls(*(np.require(run.result.arrays[name], None, ["C", "W"]) for name in cls._fields))
+
+    @classmethod
+    def checked(cls, saved: SavedValues, count: int) -> "Candidates":
+        """Those of a run of `count` particles that was read from a file."""
+        start, stop, anchor = saved.ordered_ranges(np.int32, count)
+        contrast, isolation = (
+            saved.array(name, np.float32, len(start), nan=True)
+            for name in ("contrast", "isolation")
+        )
+        return cls(start, stop, anchor, contrast, isolation)
 
     @classmethod
     def joined(cls, parts: list["Candidates"]) -> "Candidates":

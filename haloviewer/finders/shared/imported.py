@@ -14,6 +14,7 @@ from haloviewer.model.parameters import Parameter, Value, Values, as_int
 from haloviewer.model.progress import Progress
 from haloviewer.model.results import Advice, SearchResult
 from haloviewer.model.run import Clusters, Finder, Run
+from haloviewer.model.saved_checks import SavedValues
 
 _PREFIX = "imported "
 
@@ -35,6 +36,17 @@ class _Imported(Finder):
 
     def search(self, space: FeatureSpace, settings: Values, progress: Progress) -> SearchResult:
         raise InputError(f"{self.title} is not run here. Import its catalogue.")
+
+    def check_saved(self, run: Run, saved: SavedValues) -> None:
+        haloes = len(saved.ordered_ranges(np.int64, len(run.result.order))[0])
+        saved.array("level", np.int64, haloes, 0, 255)
+        for name in saved.texts("columns"):
+            saved.array(name, np.generic if name == "catalogue_id" else np.number, haloes, nan=True)
+        if kinds := saved.texts("kinds"):
+            saved.array("kind", np.integer, haloes, 0, len(kinds) - 1)
+        saved.require("file" in saved.attrs, "file", "is missing")
+        if "sphere_mass_scale" in saved.attrs:
+            saved.number("sphere_mass_scale", low=1e-300)
 
     def cut(self, run: Run, thresholds: Values, progress: Progress) -> Clusters:
         arrays = run.result.arrays

@@ -8,6 +8,7 @@ from haloviewer.model.particles import Particles
 from haloviewer.model.progress import Progress
 from haloviewer.model.results import SearchResult
 from haloviewer.model.run import Clusters, Finder, Run
+from haloviewer.model.saved_checks import SavedValues
 from haloviewer.model.segments import Segments
 
 
@@ -17,6 +18,9 @@ class _Unsearched(Finder):
 
     def search(self, space: FeatureSpace, settings: Values, progress: Progress) -> SearchResult:
         return unsearched_run(space.particles).result
+
+    def check_saved(self, run: Run, saved: SavedValues) -> None:
+        """It saves nothing of its own."""
 
     def cut(self, run: Run, thresholds: Values, progress: Progress) -> Clusters:
         edges = np.unique([0, len(run.result.order)]).astype(np.int64)
