@@ -44,13 +44,14 @@ class Redrawn:
         for name, group in self._groups.items():
             values = partial(lambda group, name: draw(group)[name], group, name)
             changed |= dict.fromkeys(same_columns(particles, name), values)
+        placed_by = next(iter(particles.meta.roles.get("distance", ())), "parallax")
         for name, column in columns.items():
             if name in changed:
                 columns[name] = replace(column, values=changed[name])
             elif isinstance(column.values, Computed):
                 continue
-            elif name == "cartesian" and "parallax" in changed and column.components:
-                moved = partial(_at_parallax, particles, changed["parallax"])
+            elif name == "cartesian" and placed_by in changed and column.components:
+                moved = partial(_moved_along_sight, particles, placed_by, changed[placed_by])
                 columns[name] = replace(column, values=moved)
             elif not changed.keys().isdisjoint(column.components):
                 columns[name] = replace(column, values=partial(_vector, particles, name, changed))
@@ -137,6 +138,10 @@ def _vector(
     return values
 
 
-def _at_parallax(particles: Particles, parallax: Callable[[], np.ndarray]) -> np.ndarray:
-    farther = particles.floats("parallax") / np.where(parallax() > 0, parallax(), np.nan)
+def _moved_along_sight(
+    particles: Particles, name: str, redrawn: Callable[[], np.ndarray]
+) -> np.ndarray:
+    """The Cartesian position at another value of the parallax, or of the distance column."""
+    ratio = np.where(redrawn() > 0, redrawn(), np.nan) / particles.floats(name)
+    farther = 1 / ratio if name == "parallax" else ratio
     return np.asarray(particles.floats("cartesian") * farther[:, None])

@@ -49,7 +49,10 @@ def star_columns(particles: Particles) -> StarColumns:
     if particles.meta.types or particles.box_size is not None:
         return StarColumns()
     columns, names = particles.columns, scalar_columns(particles)
-    if "proper_motion" in columns and set(columns["proper_motion"].components) <= set(names):
+    roles = particles.meta.roles
+    if "proper_motion" in roles:
+        motion = tuple(roles["proper_motion"])
+    elif "proper_motion" in columns and set(columns["proper_motion"].components) <= set(names):
         motion = columns["proper_motion"].components
     else:
         motion = tuple(next(motion_pairs(names), ()))
@@ -57,7 +60,8 @@ def star_columns(particles: Particles) -> StarColumns:
     parallax = spelt.get("parallax") or spelt.get("plx", "")
     if parallax:
         parallax = same_columns(particles, parallax)[0]
-    speed = next(iter(radial_velocities(names)), "")
+    parallax = next(iter(roles.get("parallax", [parallax])), "")
+    speed = next(iter(roles.get("radial_velocity", radial_velocities(names))), "")
     return StarColumns(angles, motion, parallax, speed if angles or motion else "")
 
 

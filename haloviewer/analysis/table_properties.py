@@ -17,6 +17,7 @@ from haloviewer.model.features import feature_values
 from haloviewer.model.particles import Particles
 from haloviewer.model.periodic import directions, nearest_image
 from haloviewer.model.sphere import moved_on_sky, offsets_on_sky, places_of, turn_towards
+from haloviewer.readers.tables.zero_point import CORRECTED
 from haloviewer.spatial.grouping import group_sums, spread
 
 Columns = dict[str, np.ndarray]
@@ -40,7 +41,10 @@ class TableProperties:
         self._means |= {"radial_velocity": stars.radial_velocity} if stars.radial_velocity else {}
         # The factor to parsecs of a parallax's inverse, or else of the Cartesian position.
         self._parsecs = 0.0
-        if stars.parallax:
+        self._by_parallax = bool(stars.parallax) and not particles.meta.roles.get("distance")
+        source = particles.meta.source
+        self._has_zero_point = source is not None and "parallax_zero_point" in source.options
+        if self._by_parallax:
             mas = unit_ratio(particles.unit_of(stars.parallax), "mas")
             self._parsecs = 1000 / mas if mas else 0.0
         elif stars.angles and "cartesian" in particles.columns and particles.unit_of("cartesian"):
@@ -93,10 +97,14 @@ class TableProperties:
     def _distances(
         self, found: Columns, rows: np.ndarray, edges: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        if not self._stars.parallax:
+        if not self._by_parallax:
             each = np.linalg.norm(_finite(self._particles.floats("cartesian")[rows]), axis=1)
             return robust_estimate(each * self._parsecs, None, edges)[:2]
         parallax, error = found["parallax"], found["parallax_error"]
+        if self._has_zero_point:
+            corrected = self._at(CORRECTED, rows)[0] * self._parsecs / 1000
+            errors = self._at(self._stars.parallax, rows)[1]
+            parallax, error = robust_estimate(corrected, errors, edges)[:2]
         known = parallax > _LEAST_SIGNIFICANCE * np.nan_to_num(error)
         distance = np.where(known, self._parsecs / parallax, np.nan)
         return distance, distance * error / parallax
@@ -129,10 +137,11 @@ class TableProperties:
         half = "The half-number radius: it holds half of the members on the sky"
         if stars.angles:
             add("r_half_sky", "r₅₀", "On the sky", f"{half}.", "arcmin", _NO_VALUE)
-        why = _NO_DISTANCE if stars.parallax else _NO_VALUE
+        why = _NO_DISTANCE if self._by_parallax else _NO_VALUE
         if self._parsecs:
-            text = "The inverse of the mean parallax, with no correction of its zero point."
-            text = text if stars.parallax else "The members' mean distance, without outliers."
+            how = "after the" if self._has_zero_point else "with no"
+            text = f"The inverse of the mean parallax, {how} correction of its zero point."
+            text = text if self._by_parallax else "The members' mean distance, without outliers."
             add("distance", "Distance", "Distance", text, "pc", why)
             add("distance_error", "Distance error", "Distance", "Statistical only.", "pc", why)
         if self._parsecs and stars.angles:

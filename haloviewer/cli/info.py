@@ -14,6 +14,7 @@ from haloviewer.readers.core.memory import in_bytes
 from haloviewer.readers.core.options import as_text
 
 _LABEL_WIDTH = 11
+_SHORT_LABELS = {"proper_motion": "motion", "radial_velocity": "radial v"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,6 +55,10 @@ def _page(header: Header) -> str:
     units = [f"{name} in {unit.label}" for name, unit in vars(header.units).items() if unit]
     background = [f"{name} {value:.6g}" for name, value in header.background.items()]
     kept = "" if rows == header.count else f" for about {rows:,} rows"
+    roles = header.roles | {
+        _SHORT_LABELS.get(role, role): columns or ["none"]
+        for role, columns in header.sky.by_role().items()
+    }
     lines = [
         ("file", str(header.path)),
         ("format", header.format + (f", {header.parts} files" if header.parts > 1 else "")),
@@ -62,7 +67,7 @@ def _page(header: Header) -> str:
         ("box", as_text(header.box_size) if header.box_size else "not periodic"),
         ("units", ", ".join(units) or "not known"),
         ("cosmology", ", ".join(background) or "none"),
-        *((role, ", ".join(columns)) for role, columns in header.roles.items()),
+        *((role, ", ".join(columns)) for role, columns in roles.items()),
         ("columns", ", ".join(header.columns)),
         *(("note", notice) for notice in header.notices),
     ]

@@ -15,8 +15,9 @@ def add_load_arguments(parser: argparse.ArgumentParser) -> None:
     for option in fields(Options):
         flag, shape = flag_of(option.name), option.metadata["shape"]
         if shape:
-            action = "append" if option.name == "define" else "store"
-            group.add_argument(flag, action=action, metavar=shape, help=option.metadata["meaning"])
+            action = "append" if "=" in shape else "store"
+            meaning = option.metadata["meaning"]
+            group.add_argument(flag, action=action, dest=option.name, metavar=shape, help=meaning)
         else:
             group.add_argument(flag, action="store_true", help=option.metadata["meaning"])
 

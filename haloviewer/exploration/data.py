@@ -18,9 +18,9 @@ from haloviewer.model.errors import InputError
 from haloviewer.model.particles import Column, Metadata, Particles
 from haloviewer.model.progress import Progress
 from haloviewer.model.units import Unit, Units
-from haloviewer.readers import load
 from haloviewer.readers.core.columns import define_all
-from haloviewer.readers.core.first_release import load_as_first_release
+from haloviewer.readers.core.earlier_releases import load_as_release
+from haloviewer.readers.core.options import RELEASE
 
 if TYPE_CHECKING:
     import h5py
@@ -80,7 +80,8 @@ def describe_data(
         "path": relative_path(source.path, folder),
         "absolute_path": source.path,
         "options": dict(source.options),
-        "first_release": source.first_release,
+        "release": source.release or RELEASE,
+        "first_release": source.release == 1,
         "count": len(particles),
         "fingerprint": fingerprint_of(particles, progress),
     }
@@ -102,10 +103,8 @@ def restore_data(
     found = [os.path.normpath(path) for path in paths if os.path.exists(path)]
     if not found:
         raise DataMissing(name)
-    if entry.get("first_release", True):
-        particles = load_as_first_release(found[0], entry["options"], progress)
-    else:
-        particles = load(found[0], **entry["options"], progress=progress)
+    release = entry.get("release", 1 if entry.get("first_release", True) else 2)
+    particles = load_as_release(release, found[0], entry["options"], progress)
     if len(particles) != entry["count"]:
         raise InputError(
             f"{found[0]} has changed since the exploration was saved: it gives {len(particles):,} "

@@ -10,12 +10,13 @@ from haloviewer.model.parameters import Json, Values
 
 
 class DataEntry(TypedDict, total=False):
-    """A file has the first six keys, and particles that are stored whole the others."""
+    """A file has the first seven keys, and particles that are stored whole the others."""
 
     path: str
     absolute_path: str
     options: dict[str, Any]  # the keywords of `load`
-    first_release: bool  # whether it is read as that release did; absent and so true in format 1
+    release: int  # it is read as this release did; if absent, 1 or 2 by the next key
+    first_release: bool  # absent and so true in format 1
     count: int
     fingerprint: str
     columns: list[tuple[str, str, Sequence[str], bool, float]]  # the name, then as in `Column`

@@ -1,7 +1,7 @@
 """A set of particles or table rows, in file order and file units."""
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -54,7 +54,7 @@ class Source:
     format: str
     files: tuple[str, ...] = ()  # every file that was read
     options: Mapping[str, Any] = field(default_factory=dict)  # JSON values only
-    first_release: bool = False  # read as that release did, for an exploration that it saved
+    release: int | None = None  # set if it is read as an earlier release did, for saved work
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,8 @@ class Metadata:
     fraction: float = 1.0  # the random fraction kept; masses are not rescaled for it
     fills_box: bool = True  # False for a region, a zoom or a cut-out
     notices: tuple[str, ...] = ()
+    # A table's columns for `parallax`, `redshift` and so on; none if the user dropped the role.
+    roles: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
 
 class Particles:
@@ -225,8 +227,10 @@ class Particles:
 
     def _require_unused(self, name: str) -> None:
         users = {f"'{other}'": text for other, text in self.definitions.items()}
-        if self.meta.source and "where" in self.meta.source.options:
-            users["the load's filter"] = self.meta.source.options["where"]
+        options = self.meta.source.options if self.meta.source else {}
+        for option, user in (("where", "filter"), ("parallax_zero_point", "parallax zero point")):
+            if isinstance(options.get(option), str):
+                users[f"the load's {user}"] = options[option]
         for user, text in users.items():
             if name in self.expression(text).columns:
                 raise InputError(f"'{name}' cannot be changed, since {user} uses it.")

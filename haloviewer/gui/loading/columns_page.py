@@ -15,8 +15,9 @@ from PySide6.QtWidgets import (
 )
 
 from haloviewer.gui.loading.page import MARGIN, Page
-from haloviewer.gui.widgets import column
+from haloviewer.gui.widgets import column, row
 from haloviewer.readers import Header
+from haloviewer.readers.core.options import ROLE_OPTIONS, SKY_ROLES
 
 _NONE = "(none)"
 _TEXT_CHOICES = {
@@ -39,7 +40,24 @@ _ROLES = {
     "velocity": ("velocity", 3),
     "mass": ("mass", 1),
     "ids": ("id", 1),
+    **{role: (role, count) for role, count in SKY_ROLES.items()},
 }
+# The line and the column of each role's label.
+_PLACES = {
+    "position": (0, 0),
+    "velocity": (1, 0),
+    "mass": (0, 4),
+    "ids": (1, 4),
+    "proper_motion": (2, 0),
+    "radial_velocity": (2, 4),
+    "parallax": (3, 0),
+    "distance": (4, 0),
+    "redshift": (3, 4),
+}
+_ZERO_POINT_TIP = (
+    "In mas: a number, such as -0.017 for Gaia DR3, or an expression.\n"
+    "It is taken off the parallax for all distances."
+)
 
 
 def _combo(name: str) -> QComboBox:
@@ -55,7 +73,8 @@ def _combo(name: str) -> QComboBox:
 class ColumnsPage(Page):
     def __init__(self, options: Mapping[str, Any]) -> None:
         super().__init__(options)
-        self._chosen = {name: options[name] for name in _ROLES if name in options}
+        self._chosen = {name: options[name] for name in ROLE_OPTIONS.values() if name in options}
+        self._chosen |= options.get("roles", {})
         self._preview = QTableWidget()
         self._preview.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
         self._preview.setTabKeyNavigation(False)
@@ -67,7 +86,7 @@ class ColumnsPage(Page):
         self._show_settings(_TEXT_CHOICES)
 
     def _reading_row(self, options: Mapping[str, Any]) -> QHBoxLayout:
-        row = QHBoxLayout()
+        layout = QHBoxLayout()
         self._settings: dict[str, tuple[QLabel, QComboBox]] = {}
         for name, choices in {"table": {}, **_TEXT_CHOICES}.items():
             label, combo = self._settings[name] = QLabel(name.capitalize()), _combo(name)
@@ -77,16 +96,16 @@ class ColumnsPage(Page):
                 combo.addItem(text, value)
             combo.setCurrentIndex(len(given))
             combo.currentIndexChanged.connect(self._read_anew)
-            row.addWidget(label)
-            row.addWidget(combo, 1)
-        return row
+            layout.addWidget(label)
+            layout.addWidget(combo, 1)
+        return layout
 
     def _role_grid(self) -> QGridLayout:
         grid = QGridLayout()
         self._boxes: dict[str, list[QComboBox]] = {}
-        for index, (name, (role, count)) in enumerate(_ROLES.items()):
-            line, start = index % 2, 4 * (index // 2)
-            grid.addWidget(QLabel(role.capitalize()), line, start)
+        for name, (line, start) in _PLACES.items():
+            role, count = _ROLES[name]
+            grid.addWidget(QLabel(role.replace("_", " ").capitalize()), line, start)
             self._boxes[name] = [_combo(f"{name}{i}") for i in range(count)]
             for place, combo in enumerate(self._boxes[name], start + 1):
                 # Until the file can be read, its columns are not known and have to be typed.
@@ -94,6 +113,9 @@ class ColumnsPage(Page):
                 combo.currentTextChanged.connect(self._choose)
                 grid.addWidget(combo, line, place)
                 grid.setColumnStretch(place, 1)
+        zero_point = self._line("parallax_zero_point", _ZERO_POINT_TIP)
+        zero_point.setPlaceholderText("such as -0.017")
+        grid.addLayout(row(QLabel("Zero point (mas)"), zero_point), _PLACES["parallax"][0], 2, 1, 2)
         return grid
 
     def show_header(self, header: Header) -> None:
@@ -107,7 +129,7 @@ class ColumnsPage(Page):
         fields = {name: field for name, field in header.file_fields.items() if field.numeric}
         names = [part for n, field in fields.items() for part in (n, *field.component_names(n))]
         for name, boxes in self._boxes.items():
-            used = header.roles.get(_ROLES[name][0], [])
+            used = (header.roles | header.sky.by_role()).get(_ROLES[name][0], [])
             for combo, chosen in zip(boxes, [*used, *[_NONE] * 3], strict=False):
                 with QSignalBlocker(combo):
                     combo.setEditable(False)
@@ -129,7 +151,9 @@ class ColumnsPage(Page):
 
     def values(self) -> dict[str, Any]:
         settings = {name: combo.currentData() for name, (_, combo) in self._settings.items()}
-        return dict.fromkeys(_ROLES) | self._chosen | settings
+        own = {name: self._chosen.get(name) for name in ROLE_OPTIONS.values()}
+        roles = {role: self._chosen[role] for role in SKY_ROLES if role in self._chosen}
+        return super().values() | own | {"roles": roles} | settings
 
     def _show_settings(self, names: Iterable[str]) -> None:
         for name, widgets in self._settings.items():
@@ -144,8 +168,8 @@ class ColumnsPage(Page):
         table.setHorizontalHeaderLabels(list(columns))
         letter = self.fontMetrics().horizontalAdvance("0")
         for place, (title, cells) in enumerate(columns.items()):
-            for row, cell in enumerate(cells):
-                table.setItem(row, place, QTableWidgetItem(cell))
+            for line, cell in enumerate(cells):
+                table.setItem(line, place, QTableWidgetItem(cell))
             longest = max(len(text) for text in (*title.split("\n"), *cells))
             table.setColumnWidth(place, letter * (min(longest, 28) + 3))
         table.horizontalHeader().setStretchLastSection(len(columns) == 1)
@@ -154,6 +178,11 @@ class ColumnsPage(Page):
         name = self.sender().objectName().rstrip("012")
         texts = (combo.currentText().strip() for combo in self._boxes[name])
         columns = [text for text in texts if text and text != _NONE]
+        if name == "proper_motion" and len(columns) == 1:
+            # Either box drops the pair, and a new pair counts once both boxes are filled.
+            if self.sender().currentText() != _NONE:  # type: ignore[attr-defined]
+                return
+            columns = []
         self._chosen[name] = columns if len(self._boxes[name]) > 1 else "".join(columns)
         self.changed.emit()
 

@@ -13,7 +13,7 @@ from haloviewer.model.particles import Column, Metadata, Particles
 from haloviewer.readers.core.contents import ROLE_OF, Field
 from haloviewer.readers.core.header import Header
 from haloviewer.readers.snapshots.gadget_conventions import type_number
-from haloviewer.readers.tables import sky
+from haloviewer.readers.tables import sky, zero_point
 from haloviewer.readers.tables.ready_features import astrometry_of, ready_columns
 
 Values = np.ndarray | Callable[[], np.ndarray]
@@ -54,10 +54,17 @@ def columns_of(
                     columns[name] = replace(columns[name], components=columns[role].components)
         as_stored = header.box_size is not None or not all_rows
         added = sky.sky_columns(
-            header.sky, columns, as_stored, options.first_release or not all_rows
+            header.sky, columns, as_stored, options.release == 1 or not all_rows
         )
         columns |= {name: each for name, each in added.items() if all_rows or name != "sky"}
-        columns |= ready_columns(astrometry_of(header.sky, fields), columns)
+        astrometry = astrometry_of(header.sky, fields)
+        if options.parallax_zero_point is not None:
+            columns |= zero_point.corrected_columns(
+                header.sky, columns, options.parallax_zero_point
+            )
+            if astrometry and not header.sky.prefers_distance:
+                astrometry = astrometry.with_parallax(zero_point.CORRECTED)
+        columns |= ready_columns(astrometry, columns)
     if "file_row" in values:
         columns["file_row"] = Column(values["file_row"])
     return columns
@@ -75,6 +82,7 @@ def part_of(
     meta = Metadata(box_size=header.box_size, units=header.units, cosmology=header.cosmology)
     particles = Particles(columns_of(header, fields, values, counts, all_rows=False), meta)
     _define_what_can_be(particles, header.options.define or {})
+    zero_point.check(particles, header.options.parallax_zero_point)
     return particles
 
 

@@ -13,7 +13,7 @@ from haloviewer.readers.core import plausibility
 from haloviewer.readers.core.contents import ROLE_OF, ROLES, Contents, Field, merged_fields
 from haloviewer.readers.core.header import Header
 from haloviewer.readers.core.memory import free_memory
-from haloviewer.readers.core.options import Options, as_text
+from haloviewer.readers.core.options import ROLE_OPTIONS, Options, as_text
 from haloviewer.readers.core.registry import describe
 from haloviewer.readers.core.sampling import sample_types
 from haloviewer.readers.core.selection import Space
@@ -31,16 +31,14 @@ def inspect_file(path: Path, options: Options) -> tuple[Contents, Header]:
     choice = roles.Choice()
     if contents.is_table:
         choice = interpret(contents, options)
-    elif any(
-        getattr(options, name) is not None for name in ("position", "velocity", "mass", "ids")
-    ):
+    elif options.given().keys() & {*ROLE_OPTIONS.values(), "roles", "parallax_zero_point"}:
         raise InputError(f"{path.name} is a snapshot; columns can be chosen only in a table.")
 
     fields = merged_fields(contents.blocks)
     samples = sample_types(contents)
     box_size, space = _space(contents, fields["position"], choice, options)
     if box_size and options.box_size is None:
-        outside = not options.first_release and plausibility.lies_outside(samples, space.period)
+        outside = options.release > 1 and plausibility.lies_outside(samples, space.period)
         if outside or plausibility.spills(samples, space.period):
             contents.notices.append(
                 Doubt(

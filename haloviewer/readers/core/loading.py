@@ -19,9 +19,10 @@ from haloviewer.readers.core.contents import CHUNK_ROWS, Contents, Field
 from haloviewer.readers.core.gather import Gatherer
 from haloviewer.readers.core.header import Header
 from haloviewer.readers.core.inspection import inspect_file
-from haloviewer.readers.core.options import Options
+from haloviewer.readers.core.options import RELEASE, Options
 from haloviewer.readers.core.parts import without_part_number
 from haloviewer.readers.core.probe import reading
+from haloviewer.readers.tables import zero_point
 
 PathLike = str | os.PathLike[str]
 
@@ -72,6 +73,8 @@ def load(
     velocity: Sequence[str] | None = None,
     mass: str | None = None,
     ids: str | None = None,
+    roles: Mapping[str, str | Sequence[str] | None] | None = None,
+    parallax_zero_point: float | str | None = None,
     table: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
@@ -113,6 +116,13 @@ def load(
         A table's columns for these; by default they are guessed.
     mass, ids : str, optional
         Likewise. "none" drops a guess, for `velocity` too.
+    roles : mapping, optional
+        A table's columns for any role, in place of the guess: "proper_motion" (two columns),
+        "parallax", "distance", "radial_velocity", "redshift", and the four above. "none" drops a
+        guess. For the first five a unit may follow the name, as in `{"distance": "d [kpc]"}`.
+    parallax_zero_point : float or str, optional
+        In mas: a number, such as -0.017 for Gaia DR3, or an expression. The parallax minus this
+        is the column `corrected_parallax`, which all distances then use.
     table : str, optional
         The table or epoch to read from a file that holds several.
     delimiter, decimal, encoding : str, optional
@@ -174,6 +184,7 @@ def particles_of(
         columns = columns_of(header, fields, values, counts)
     particles = Particles(columns, _metadata(header, counts, judged))
     define_all(particles, header.options.define or {})
+    zero_point.check(particles, header.options.parallax_zero_point)
     return particles
 
 
@@ -211,7 +222,7 @@ def _metadata(header: Header, counts: Mapping[str, int], judged: int) -> Metadat
             header.format,
             tuple(map(str, header.files)),
             options.given(),
-            options.first_release,
+            options.release if options.release < RELEASE else None,
         ),
         box_size=header.box_size,
         box_centred=header.box_centred,
@@ -224,4 +235,5 @@ def _metadata(header: Header, counts: Mapping[str, int], judged: int) -> Metadat
         fraction=options.fraction or 1.0,
         fills_box=header.fills_box and not (options.has_region or options.where),
         notices=tuple(notices),
+        roles=header.sky.by_role(),
     )

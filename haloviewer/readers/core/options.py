@@ -10,7 +10,12 @@ from typing import Any, ClassVar
 
 from haloviewer.model.errors import InputError, unknown_name
 
+# The number of the way in which files are read today. See `Options.of_release`.
+RELEASE = 3
 OPTIONAL = ("neutrinos", "wind", "epochs", "stand-ins")
+# The roles that have an option of their own, and the number of columns of each of the others.
+ROLE_OPTIONS = {"position": "position", "velocity": "velocity", "mass": "mass", "id": "ids"}
+SKY_ROLES = {"proper_motion": 2, "parallax": 1, "distance": 1, "radial_velocity": 1, "redshift": 1}
 _TYPE_ALIASES = {"star": "stars", "dark": "dm", "halo": "dm"}
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 
@@ -82,10 +87,38 @@ def _filter(value: Any) -> str | None:
     return str.strip(value) or None
 
 
-def _definitions(value: Any) -> dict[str, str] | None:
+def _by_name(value: Any) -> dict[str, Any]:
+    """From a mapping, or from texts of the form NAME=VALUE."""
     if not isinstance(value, Mapping):
         value = dict(item.split("=", 1) for item in ([value] if isinstance(value, str) else value))
-    return {str.strip(name): str.strip(text) for name, text in value.items()} or None
+    return {str.strip(name): each for name, each in value.items()}
+
+
+def _definitions(value: Any) -> dict[str, str] | None:
+    return {name: str.strip(text) for name, text in _by_name(value).items()} or None
+
+
+def _roles(value: Any) -> dict[str, list[str]]:
+    roles = {}
+    for name, columns in _by_name(value).items():
+        role = {"ids": "id"}.get(name.lower(), name.lower().replace("-", "_").replace(" ", "_"))
+        if role not in ROLE_OPTIONS | SKY_ROLES:
+            raise unknown_name("role", name, ROLE_OPTIONS | SKY_ROLES)
+        count = (SKY_ROLES | {"mass": 1, "id": 1}).get(role)
+        whole = count == 1 and isinstance(columns, str)  # one name, which may hold a comma
+        roles[role] = _names([columns.strip() or "none"] if whole else columns or [])
+        if count and len(roles[role]) not in (0, count):
+            needed = "two columns" if count == 2 else "one column"
+            raise InputError(f"The role {role} takes {needed}, or none, and not {columns!r}.")
+    return roles
+
+
+def _number_or_expression(value: Any) -> float | str | None:
+    try:
+        number = float(value)
+    except ValueError:
+        return _filter(value)
+    return _number()(number)
 
 
 def _box(value: Any) -> float | list[float]:
@@ -119,7 +152,7 @@ def _option(convert: Callable[[Any], Any], shape: str, meaning: str) -> Any:
 class Options:
     """None is an option that was not given."""
 
-    first_release: ClassVar[bool] = False
+    release: ClassVar[int] = RELEASE
 
     types: list[str] | None = _option(
         _types, "dm,gas", "one or more of gas, dm, disk, bulge, stars and bh"
@@ -162,6 +195,17 @@ class Options:
     velocity: list[str] | None = _option(_names, "A,B,C", "a table's velocity columns, or none")
     mass: str | None = _option(_name, "COLUMN", "a table's mass column, or none")
     ids: str | None = _option(_name, "COLUMN", "a table's id column, or none")
+    roles: dict[str, list[str]] | None = _option(
+        _roles,
+        "ROLE=COLUMN",
+        "a table's column for a role such as distance, parallax, proper_motion (two columns), "
+        "radial_velocity or redshift, or none; may be repeated",
+    )
+    parallax_zero_point: float | str | None = _option(
+        _number_or_expression,
+        "MAS",
+        "a number or an expression, in mas, that is taken off the parallax for distances",
+    )
     table: str | None = _option(str, "NAME", "the table to read, where a file holds several")
     delimiter: str | None = _option(
         _delimiter, "MARK", "comma, semicolon, tab, space or another mark between a text's columns"
@@ -181,29 +225,38 @@ class Options:
                 continue
             try:
                 values[name] = declared[name]["convert"](value)
+            except InputError:
+                raise
             except (AttributeError, TypeError, ValueError, LookupError, OverflowError):
                 meaning = declared[name]["meaning"]
                 raise InputError(f"{name} cannot be {value!r}: it is {meaning}.") from None
-        return cls(**values)
+        roles = values.pop("roles", {})
+        for role, name in ROLE_OPTIONS.items():
+            if role in roles:
+                columns = roles.pop(role)
+                columns = "".join(columns) if role in ("mass", "id") else columns
+                if values.setdefault(name, columns) != columns:
+                    raise InputError(f"The options '{name}' and 'roles' name different columns.")
+        return cls(**values, roles=roles or None)
+
+    @staticmethod
+    def of_release(number: int) -> type["Options"]:
+        """Options with which a file gives the rows and columns that it gave in that release.
+
+        The explorations saved then refer to those. So whatever changes the reading of a file that
+        could already be read must ask `release`.
+        """
+        return type("Options", (Options,), {"release": number})
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}
 
     def keeps(self, what: str) -> bool:
-        return self.first_release or what in (self.keep or ())
+        return self.release == 1 or what in (self.keep or ())
 
     @property
     def has_region(self) -> bool:
         return self.sphere is not None or self.region is not None
-
-
-class FirstReleaseOptions(Options):
-    """With these a file gives the rows and columns that it gave the first release.
-
-    The explorations saved then refer to those. Whatever changes them must ask `first_release`.
-    """
-
-    first_release = True
 
 
 def way_to_keep(what: str) -> str:
@@ -211,7 +264,7 @@ def way_to_keep(what: str) -> str:
 
 
 def flag_of(name: str) -> str:
-    return "--" + name.replace("_", "-")
+    return "--role" if name == "roles" else "--" + name.replace("_", "-")
 
 
 def as_text(value: Any) -> str:
@@ -231,7 +284,8 @@ def as_flags(options: Mapping[str, Any]) -> list[str]:
         if value is True:
             flags.append(flag)
         elif isinstance(value, dict):
-            flags += [word for pair in value.items() for word in (flag, "=".join(pair))]
+            for key, each in value.items():
+                flags += [flag, f"{key}={as_text(each) if name == 'roles' else each}"]
         else:
             text = as_text(value)
             flags += [f"{flag}={text}"] if text.startswith("-") else [flag, text]

@@ -71,7 +71,7 @@ def recognises(path: str | os.PathLike[str]) -> bool:
 
 def describe(path: Path, options: Options) -> Contents:
     probe = Probe(_first_part(path))
-    reader = _reader_of(probe, _HDF5_LAYOUTS if options.first_release else ())
+    reader = _reader_of(probe, _HDF5_LAYOUTS if options.release == 1 else ())
     if reader in (None, text):
         refuse_if_known(probe)
     if reader:

@@ -1,4 +1,4 @@
-"""A table's longitude and latitude, made degrees, and the columns that go with them."""
+"""A table's longitude and latitude, made degrees."""
 
 from collections.abc import Mapping
 
@@ -41,13 +41,7 @@ def in_degrees(
         sizes = {name: size for name, size in zip(pair, stated, strict=True) if size}
         changed = [name for name in sizes if sizes[name] != 1 or given]
         derive(contents, {name: scaled(name, fields[name], sizes[name], "deg") for name in changed})
-    return SkyNames(
-        tuple(pair),
-        tuple(guesses.motion_pair(fields)),
-        next(iter(guesses.parallax_of(fields)), ""),
-        next(iter(guesses.distance_of(fields)), ""),
-        leads,
-    )
+    return SkyNames(tuple(pair), longitude_first=leads)
 
 
 def _by_values(
@@ -105,4 +99,5 @@ def by_name_alone(fields: Mapping[str, Field], roles: Mapping[str, list[str]]) -
         next(iter(names.scalar_names("parallax", numeric)), ""),
         next(iter(names.scalar_names("distance", numeric)), ""),
         names.is_longitude(roles["position"][0]) and (len(units) > 1 or units <= set(_DEGREES)),
+        next(iter(name_patterns.radial_velocities(list(numeric))), ""),
     )

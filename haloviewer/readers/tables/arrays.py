@@ -54,7 +54,7 @@ def one_table(
     asked = options.table
     if asked and len(tables) == 1 and asked not in tables and names_an_epoch(asked):
         asked = None
-    if asked is None and not options.first_release and (types := _types(order, placed, tables)):
+    if asked is None and options.release > 1 and (types := _types(order, placed, tables)):
         blocks = [replace(tables[name], kind=kind) for kind, name in types.items()]
         contents = Contents(format, [probe.path], blocks, tables_are_types=True)
         contents.tables = (*types.values(), *(name for name in order if name not in types.values()))
@@ -76,7 +76,7 @@ def one_table(
 
 
 def position_of(fields: Mapping[str, Field], options: Options) -> list[str]:
-    return names.position_names(fields) if options.first_release else guesses.position_of(fields)
+    return names.position_names(fields) if options.release == 1 else guesses.position_of(fields)
 
 
 def _types(

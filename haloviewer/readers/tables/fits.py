@@ -104,7 +104,7 @@ def _block(probe: Probe, part: BinTableHDU | TableHDU, options: Options) -> Bloc
         raise cut_short(probe.path, claim, needed)
 
     as_text = part.header["XTENSION"] == "TABLE"
-    by_column = None if as_text or count != 1 or options.first_release else _by_column(part)
+    by_column = None if as_text or count != 1 or options.release == 1 else _by_column(part)
     count, layout = by_column or (count, part.columns.dtype.newbyteorder(">").fields)
     declared = fits_header([str(line) for line in part.header.get("COMMENT", ())])
     codings, fields = {}, {}

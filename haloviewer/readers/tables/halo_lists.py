@@ -30,7 +30,7 @@ def read_halo_list(contents: Contents, comments: list[str], options: Options) ->
         match = re.search(pattern + r"\s*" + _NUMBER, remarks, re.MULTILINE)
         return float(match[1]) if match else None
 
-    weighed = "mvir" in lower if options.first_release else bool(masses)
+    weighed = "mvir" in lower if options.release == 1 else bool(masses)
     is_ahf = {"xc", "yc", "zc", "npart", "rvir"} <= set(lower) or {"xc", "hosthalo"} <= set(lower)
     if is_ahf and "hosthaloid" not in lower:  # which is VELOCIraptor's
         contents.format = "AHF halo list"

@@ -9,6 +9,7 @@ from haloviewer.readers.tables import (
     array_cells,
     epochs,
     guesses,
+    measurements,
     role_units,
     roles,
     sexagesimal,
@@ -22,7 +23,7 @@ _PREVIEW_ROWS = 12
 def interpret(contents: Contents, options: Options) -> roles.Choice:
     """Change `contents` so that its blocks have `position` and the other roles."""
     _apply_masks(contents)
-    if options.first_release:
+    if options.release == 1:
         sexagesimal.convert_named_pair(contents)
         choice = roles.choose(contents, options, first_rows(contents, _PREVIEW_ROWS))
         choice.sky = angles.by_name_alone(merged_fields(contents.blocks), choice.columns)
@@ -46,6 +47,7 @@ def _interpret(contents: Contents, options: Options) -> roles.Choice:
         stand_ins.make_gaps(contents, options, first)
     choice = roles.choose(contents, options, first)
     choice.sky = angles.in_degrees(contents, options, choice.columns, first)
+    choice.sky = measurements.with_measurements(choice.sky, contents, options)
     choice.logarithms = role_units.settle(contents, options, choice.columns, first)
     if not choice.sky.angles:
         epochs.keep_one(contents, options, choice.columns, first)

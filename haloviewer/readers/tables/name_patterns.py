@@ -116,6 +116,12 @@ def unit_in(name: str) -> str:
     return found[1].replace("_", "") + "/h" * bool(found[2]) if found else ""
 
 
+def distance_unit_in(name: str) -> str:
+    """The distances of Bailer-Jones et al. (2021) are in parsecs, which their names do not say."""
+    in_parsecs = re.fullmatch(r"r(med|lo|hi)?(photo|p)?geo", plain(name))
+    return "pc" if in_parsecs else unit_in(name)
+
+
 def triples(names: list[str]) -> Iterator[tuple[list[str], str]]:
     """Names that differ only in x, y and z, with the role that the rest suggests, if any."""
     known = set(names)

@@ -39,7 +39,7 @@ def _parts(path: Path) -> list[Path]:
 
 
 def describe(probe: Probe, options: Options) -> Contents:
-    paths = [probe.path] if options.first_release and probe.head else _parts(probe.path)
+    paths = [probe.path] if options.release == 1 and probe.head else _parts(probe.path)
     blocks = [_block(path, options) for path in paths]
     return Contents("Parquet", paths, [b for b in blocks if b.count] or blocks, parts=len(paths))
 
@@ -55,7 +55,7 @@ def _block(path: Path, options: Options) -> Block:
         fields = {
             column.name: declared.on(column.name, field)
             for top in file.schema_arrow
-            for column in ([top] if options.first_release else top.flatten())
+            for column in ([top] if options.release == 1 else top.flatten())
             if count and (field := _field(file, column))
         }
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -18,7 +18,6 @@ from haloviewer.readers.tables.sky import FULL_CIRCLE, SkyNames
 _GALACTIC = re.compile(r"(gal(actic)?)?(glon|lii|l)(deg|rad)?")
 _GALACTIC_MOTION = re.compile(r"(pm|mu)(glon|l)(cosb|cosglat)?(masyr)?")
 _EQUATORIAL_MOTION = re.compile(r"ra|alpha")
-_IN_PARSECS = ("rmedgeo", "rgeo")  # Bailer-Jones et al. (2021)
 _ROWS_AT_ONCE = 1 << 16
 
 
@@ -39,6 +38,10 @@ class Astrometry:
     distance: _Measured | None
     parallax: _Measured | None
     radial_velocity: _Measured | None
+
+    def with_parallax(self, name: str) -> "Astrometry":
+        """With all distances taken from this parallax, in mas."""
+        return replace(self, distance=None, parallax=_Measured(name, 1.0))
 
 
 def astrometry_of(sky: SkyNames, fields: Mapping[str, Field]) -> Astrometry | None:
@@ -62,13 +65,18 @@ def astrometry_of(sky: SkyNames, fields: Mapping[str, Field]) -> Astrometry | No
     along_galaxy = bool(_GALACTIC_MOTION.fullmatch(first))
     declared = list(sky.motion) == ucds.declared("proper_motion", fields)
     known = along_galaxy or declared or _EQUATORIAL_MOTION.search(first)
+    if "proper_motion" in sky.chosen and not known:
+        known, along_galaxy = True, not equatorial  # taken to run along the table's angles
     motion = [measured(name, _mas_a_year, "mas/yr") for name in sky.motion if known]
     parallax = measured(sky.parallax, lambda unit: 3.6e6 * (degrees_in(unit) or 0), "mas")
     # A column that is called the distance was put there to be used; a model's estimate was not.
     chosen = [*names.scalar_names("distance", fields), *[sky.distance] * (parallax is None)]
+    if "distance" in sky.chosen:
+        chosen, parallax = [sky.distance], None if sky.distance else parallax
+    elif "parallax" in sky.chosen and parallax:
+        chosen = []
     in_kpc, in_km_s = partial(size_in, target="kpc"), partial(size_in, target="km/s")
-    distances = (measured(n, in_kpc, "pc" * (names.plain(n) in _IN_PARSECS)) for n in chosen)
-    speeds = (measured(n, in_km_s, "km/s") for n in name_patterns.radial_velocities(list(fields)))
+    distances = (measured(n, in_kpc, name_patterns.distance_unit_in(n)) for n in chosen)
     return Astrometry(
         sky.angles,
         not equatorial,
@@ -76,7 +84,7 @@ def astrometry_of(sky: SkyNames, fields: Mapping[str, Field]) -> Astrometry | No
         along_galaxy,
         next(filter(None, distances), None),
         parallax,
-        next(filter(None, speeds), None),
+        measured(sky.radial_velocity, in_km_s, "km/s"),
     )
 
 

@@ -35,12 +35,12 @@ def choose(contents: Contents, options: Options, first: FirstRows) -> Choice:
         "id": options.ids and [options.ids],
     }
     columns = {
-        role: [_spelt(name, fields) for name in chosen]
+        role: [own_spelling(name, fields) for name in chosen]
         for role, chosen in given.items()
         if chosen is not None
     }
     guessed: dict[str, list[str]] = {}
-    if options.first_release:
+    if options.release == 1:
         columns = guesses.by_name_alone(fields, first) | columns
     else:
         notices = [] if "position" in columns | contents.roles else contents.notices
@@ -74,7 +74,7 @@ def _places(fields: Mapping[str, Field]) -> dict[str, tuple[str, int | None]]:
     return places
 
 
-def _spelt(name: str, fields: Mapping[str, Field]) -> str:
+def own_spelling(name: str, fields: Mapping[str, Field]) -> str:
     known = list(_places(fields))
     alike = [name] if name in known else [each for each in known if each.lower() == name.lower()]
     if len(alike) != 1:
@@ -107,8 +107,9 @@ def with_roles(block: Block, choice: Choice) -> Block:
         )
     # A column named like a role gives way to it, and stays only if it is something else.
     reserved = (*ROLES, "file_row", *["type"] * bool(block.kind))
+    displaced = _displaced(block.fields, choice.sky)
     sources = {
-        f"file_{name}" if name in reserved else name: name
+        f"file_{name}" if name in reserved or name in displaced else name: name
         for name in block.fields
         if columns.get(name) != [name] or name in choice.logarithms
     }
@@ -138,6 +139,13 @@ def with_roles(block: Block, choice: Choice) -> Block:
             yield Chunk(chunk.rows, partial(get, cache(chunk.get)))
 
     return Block(block.kind, block.count, fields, chunks)
+
+
+def _displaced(fields: Mapping[str, Field], sky: SkyNames) -> set[str]:
+    """The columns that have the name of a feature for which the user chose another column."""
+    features = {"parallax", "proper_motion"} & set(sky.chosen)
+    in_use = {name for names in sky.by_role().values() for name in names}
+    return {name for name in fields if name.lower() in features} - in_use
 
 
 def _role_field(role: str, chosen: list[str], fields: Mapping[str, Field]) -> Field:

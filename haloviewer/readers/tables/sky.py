@@ -8,8 +8,10 @@ import numpy as np
 from haloviewer.model.particles import Column
 from haloviewer.model.periodic import directions, unwrap
 from haloviewer.readers.core.unit_text import degrees_in
+from haloviewer.readers.tables.name_patterns import distance_unit_in
 
 FULL_CIRCLE = 360.0
+CARTESIAN_AXES = ("cartesian_x", "cartesian_y", "cartesian_z")
 # In degrees. So far from a projection's centre a circle's axes are as 4 to 3; and at this
 # latitude a degree of longitude has half its length.
 _WIDE = _POLAR = 60.0
@@ -26,6 +28,28 @@ class SkyNames:
     parallax: str = ""
     distance: str = ""
     longitude_first: bool = False  # the position starts with the angles
+    radial_velocity: str = ""
+    redshift: str = ""
+    chosen: tuple[str, ...] = ()  # the roles that the user gave or dropped
+
+    @property
+    def prefers_distance(self) -> bool:
+        """Whether distances come from the distance column, and not from the parallax."""
+        return bool(self.distance) and ("distance" in self.chosen or not self.parallax)
+
+    def by_role(self) -> dict[str, list[str]]:
+        """The roles that are in use, and with no columns those that the user dropped."""
+        columns = {
+            "proper_motion": self.motion,
+            "parallax": [self.parallax],
+            "distance": [self.distance] * self.prefers_distance,
+            "radial_velocity": [self.radial_velocity],
+            "redshift": [self.redshift],
+        }
+        found = {role: [*filter(None, names)] for role, names in columns.items()}
+        if not (self.angles or self.motion or self.parallax):
+            found = {role: found[role] for role in self.chosen}
+        return {role: names for role, names in found.items() if names or role in self.chosen}
 
 
 def sky_columns(
@@ -64,15 +88,16 @@ def sky_columns(
             added["sky"] = derived(lambda: np.degrees(vectors()), "deg", "sky_x", "sky_y", "sky_z")
         else:
             added["sky"] = derived(lambda: _equal_area(vectors()), "deg", "sky_x", "sky_y")
-        axes = ("cartesian_x", "cartesian_y", "cartesian_z")
-        if parallax:
+        axes = CARTESIAN_AXES
+        if parallax and not names.prefers_distance:
             to_parsecs = 1 / (3600 * (degrees_in(own[parallax].unit) or 1 / 3.6e6))
             added["cartesian"] = derived(
                 lambda: vectors() * to_parsecs / _positive(floats(parallax)), "pc", *axes
             )
         elif distance := names.distance:
+            unit = own[distance].unit or distance_unit_in(distance)
             added["cartesian"] = derived(
-                lambda: vectors() * _positive(floats(distance)), own[distance].unit, *axes
+                lambda: vectors() * _positive(floats(distance)), unit, *axes
             )
     if names.longitude_first and not in_a_box:
         whole = _values(position).astype(np.float64)

@@ -49,12 +49,12 @@ def recognises(probe: Probe) -> bool:
 
 def describe(probe: Probe, options: Options) -> Contents:
     notices: list[str] = []
-    paths = [probe.path] if options.first_release else halo_lists.parts_of(probe.path)
+    paths = [probe.path] if options.release == 1 else halo_lists.parts_of(probe.path)
     encoding = options.encoding or _encoding(probe.head)
 
     def stretches() -> Iterator[tuple[str, float]]:
         for text, share in _in_turn(paths, encoding):
-            yield text if options.first_release else text_dialects.without_tildes(text), share
+            yield text if options.release == 1 else text_dialects.without_tildes(text), share
 
     text, share = next(stretches(), ("", 1.0))
     if "\ufffd" in text and encoding == "utf-8" and not options.encoding:
@@ -64,7 +64,7 @@ def describe(probe: Probe, options: Options) -> Contents:
             "The text is not UTF-8 and is read as Windows-1252. "
             "If names look wrong, set the load option 'encoding'; numbers do not depend on it."
         )
-    several = text_dialects.is_from_vizier(text) and not options.first_release
+    several = text_dialects.is_from_vizier(text) and options.release > 1
     if several and sum(text_dialects.count_tables(own) for own, _ in stretches()) > 1:
         require_room(probe, _BYTES_PER_FILE_BYTE)
         sections = text_dialects.vizier_tables("".join(own for own, _ in stretches()))
@@ -72,10 +72,15 @@ def describe(probe: Probe, options: Options) -> Contents:
     else:
         contents = Contents("", paths, [], parts=len(paths))
         name = paths[0].name + " and its other parts" * (len(paths) > 1)
-        contents.format, block, layout = _table(name, text, 1, options, share, stretches)
+        contents.format, block, first = _table(name, text, 1, options, share, stretches)
         contents.blocks, contents.count_is_exact = [block], share == 1
         contents.in_memory = share == 1
-        halo_lists.read_halo_list(contents, layout.comments, options)
+        halo_lists.read_halo_list(contents, first.layout.comments, options)
+        if first.short_lines:
+            notices.append(
+                f"Some rows, such as line {first.short_lines[0]}, have fewer values than there are "
+                "columns. What they lack is read as missing."
+            )
     contents.is_text = True
     contents.notices[:0] = notices
     return contents
@@ -108,8 +113,8 @@ def _table(
     options: Options,
     share: float = 1.0,
     stretches: Callable[[], Iterable[tuple[str, float]]] = tuple,
-) -> tuple[str, Block, Layout]:
-    """Its format too. `text` is the first of the `stretches`, and this `share` of them all."""
+) -> tuple[str, Block, Cells]:
+    """Its format and first cells too. `text` is the first `share` of all the `stretches`."""
     declared = ecsv_header(text)
     layout = find_layout(name, text, first_line, share == 1, options, declared.delimiter)
     first = cut(name, text, first_line, layout)
@@ -140,7 +145,7 @@ def _table(
         return values
 
     format = "ECSV" if declared.delimiter else _FORMATS.get(layout.delimiter, "Text")
-    return format, Block("", round(len(first.lines) / share), fields, chunks), layout
+    return format, Block("", round(len(first.lines) / share), fields, chunks), first
 
 
 def _columns(
@@ -151,7 +156,7 @@ def _columns(
     for place, (label, unit) in enumerate(zip(layout.names, layout.units, strict=True)):
         name = label or f"col{place + 1}"
         values = None if declared.types.get(name) == "string" else first.numbers(place)
-        if values is None and declared.types.get(name) == "bool" and not options.first_release:
+        if values is None and declared.types.get(name) == "bool" and options.release > 1:
             values = first.truths(place)
         if values is not None and not label and np.ma.getmaskarray(values).all():
             continue  # what a delimiter at the end of each line leaves

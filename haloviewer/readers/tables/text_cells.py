@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from haloviewer.model.errors import InputError
+from haloviewer.readers.tables.short_rows import ShortRows
 from haloviewer.readers.tables.text_layout import (
     BLANKS,
     COMMENT,
@@ -29,6 +30,7 @@ class Cells:
     layout: Layout
     cells: pa.StringArray  # row after row
     lines: np.ndarray  # each row's line in the file
+    short_lines: list[int]  # those that had fewer values than there are columns
 
     def strings(self, column: int) -> pa.StringArray:
         return _trimmed(self._column(column))
@@ -104,21 +106,36 @@ def cut(file: str, text: str, first_line: int, layout: Layout) -> Cells:
         cells = pc.split_pattern(lines, layout.delimiter)
     width = len(layout.names)
     lengths = pc.list_value_length(cells).to_numpy()
+    short = np.flatnonzero(lengths < _cells_needed(layout))
     if (lengths != width).any():
-        cells = _evened(file, cells.to_pylist(), numbers, layout)
-    return Cells(file, layout, cells.flatten(), numbers)
+        rows = cells.to_pylist()
+        if len(short):
+            complete = lines.filter(pa.array(lengths == width)).to_pylist()
+            filler = ShortRows(complete, len(short), layout)
+            # A last line without its line break may have been cut off in the middle of a number.
+            cut_off = list(short) == [len(rows) - 1] and not text.endswith("\n")
+            for row in () if cut_off else short:
+                rows[row] = filler.completed(lines[row].as_py()) or rows[row]
+        cells = _evened(file, rows, numbers, layout)
+    return Cells(file, layout, cells.flatten(), numbers, numbers[short].tolist())
+
+
+def _cells_needed(layout: Layout) -> int:
+    """Columns without a name at the end of a row are what a stray delimiter leaves."""
+    return max((i + 1 for i, name in enumerate(layout.names) if name), default=len(layout.names))
 
 
 def _evened(file: str, rows: list[list[str]], numbers: np.ndarray, layout: Layout) -> pa.ListArray:
-    """Only a stray delimiter at the end of a line may make a row's length differ."""
+    """By now, only a stray delimiter at the end of a line may make a row's length differ."""
     import pyarrow as pa
 
-    width = len(layout.names)
-    needed = max((i + 1 for i, name in enumerate(layout.names) if name), default=width)
+    width, needed = len(layout.names), _cells_needed(layout)
     for number, row in zip(numbers, rows, strict=True):
         if len(row) < needed or any(cell.strip(BLANKS) for cell in row[width:]):
+            unclear = ", and it is not clear which are missing" * (len(row) < needed)
             raise InputError(
-                f"In {file}, line {number} has {len(row)} values where the others have {width}. "
+                f"In {file}, line {number} has {len(row)} values where the others have {width}"
+                f"{unclear}. "
                 "Correct the line, keep to one table a file, or set the load option 'delimiter'."
             )
     return pa.array([(row + [""] * width)[:width] for row in rows], pa.list_(pa.string()))

@@ -16,6 +16,7 @@ COMMENT = r"\s*(?:#|%|!|//|\\|```|\+-[-+]*\+\s*$|={8,}\s*$)"
 # These begin like a comment, but are a row whose first value is missing.
 LEADING_GAP = r"\s*(?:#N/A|#NV|#[A-Z/0]+!|\\N)(?:[,;|\s]|$)"
 BLANKS = " \t\u00a0\x1a\ufeff\x0c"
+BLANK_SEPARATED = r'"(?:[^"]|"")*"|\S+'
 _SAMPLED_LINES = 200
 _SAMPLED_CELLS = 4000
 _UNIT_WORDS = (
@@ -50,7 +51,7 @@ class Layout:
 
 def split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
-        cells = re.findall(r'"(?:[^"]|"")*"|\S+', re.sub(r'\s#\s[^"]*$', "", line))
+        cells = re.findall(BLANK_SEPARATED, re.sub(r'\s#\s[^"]*$', "", line))
         return [c[1:-1].replace('""', '"').strip() if c[0] == c[-1] == '"' else c for c in cells]
     if '"' not in line:
         return [cell.strip(BLANKS) for cell in line.split(delimiter)]
@@ -68,19 +69,19 @@ def find_layout(
             delimiter = declared[1]
         elif _is_comment(line if lines else line.removeprefix('"')):
             comments.append((number, line.strip().lstrip('"#%!/\\').strip(BLANKS)))
-            if re.match("# *\t", line) and not options.first_release:
+            if re.match("# *\t", line) and options.release > 1:
                 comments.append((number, line.strip()))  # SIMBAD's name for its first column
         elif line.strip(BLANKS + ',;|"'):
             lines.append((number, line))
         if len(lines) == _SAMPLED_LINES:
             break
-    if not options.first_release:
+    if options.release > 1:
         lines = _with_plain_numbers(lines)
     body = lines[len(lines) // 2 :]
     body = body[-max(_SAMPLED_CELLS * 8 // max(len(body[-1][1]), 1), 4) :] if body else []
     if not (delimiter := options.delimiter or delimiter):
         delimiter = _delimiter([line for _, line in body])
-        if delimiter == " " and not options.first_release:
+        if delimiter == " " and options.release > 1:
             delimiter = _as_the_names_have_it([*comments, *lines[:20]], body)
     rows = [(number, split(line, delimiter)) for number, line in lines]
     rows = _without_counts(rows, text, first_line, is_whole)
@@ -199,6 +200,11 @@ def _first_row(file: str, rows: list[list[str]]) -> tuple[int, int]:
         raise NoRows(f"{file} is text, but no rows of numbers were found in it.")
     body = with_numbers[-50:]
     width, _ = _usual_width(body)
+    # Where most rows end early, the longest are the ones that have a value for every name.
+    longest = max(with_numbers, key=len)
+    named = (len(row) == len(longest) and all(row) and not any(map(is_number, row)) for row in rows)
+    if len(longest) > width and longest[-1] and not _is_title(longest, width) and any(named):
+        body, width = with_numbers, len(longest)
     body = [row for row in body if len(row) == width]
     numeric = [i for i in range(width) if any(is_number(row[i]) for row in body)]
     for index, row in enumerate(rows):

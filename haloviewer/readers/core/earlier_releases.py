@@ -1,4 +1,4 @@
-"""Files read as the first release read them, for the explorations that it saved."""
+"""Files read as an earlier release read them, for the explorations that it saved."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -9,17 +9,20 @@ from typing import Any
 from haloviewer.model.errors import Doubt, InputError
 from haloviewer.model.particles import Particles
 from haloviewer.model.progress import Progress
-from haloviewer.readers.core.contents import ROLES
 from haloviewer.readers.core.header import Header
 from haloviewer.readers.core.loading import PathLike, inspect_with, load_with, read_header
-from haloviewer.readers.core.options import FirstReleaseOptions, Options, as_text
+from haloviewer.readers.core.options import RELEASE, ROLE_OPTIONS, Options, as_text
 
 
-def load_as_first_release(
-    path: PathLike, options: Mapping[str, Any], progress: Progress
+def load_as_release(
+    release: int, path: PathLike, options: Mapping[str, Any], progress: Progress
 ) -> Particles:
     """With a notice if `load` would give other rows or roles today."""
-    given = FirstReleaseOptions.checked(options)
+    if release not in range(1, RELEASE + 1):
+        raise InputError("This exploration was saved by a later haloviewer. Upgrade to open it.")
+    if release == RELEASE:
+        return load_with(path, Options.checked(options), progress)
+    given = Options.of_release(release).checked(options)
     then = load_with(path, given, progress)
     differences: dict[str, Any] | None = {}
     with suppress(InputError):
@@ -39,14 +42,21 @@ def load_as_first_release(
 
 def _differences(then: Header, now: Header) -> dict[str, Any] | None:
     """The options that bring today's reading nearer to the earlier; None if the two are alike."""
-    found: dict[str, Any] = {"keep": now.optional} if now.optional else {}
-    if then.box_size and not now.box_size:
-        found["box_size"] = then.box_size
+    kept = [what for what in now.optional if then.options.keeps(what)]
+    found: dict[str, Any] = {} if all(map(now.options.keeps, kept)) else {"keep": kept}
+    if then.box_size != now.box_size:
+        found["box_size"] = then.box_size or 0
     if then.tables and then.tables[:1] != now.tables[:1] and then.tables[0] in now.tables:
         found["table"] = then.tables[0]
-    for role, name in zip(ROLES, ("position", "velocity", "mass", "ids"), strict=True):
+    for role, name in ROLE_OPTIONS.items():
         if then.roles.get(role) != now.roles.get(role):
             found[name] = as_text(then.roles.get(role, []))
+    earlier, later = then.sky.by_role(), now.sky.by_role()
+    changed = [
+        role for role in ("proper_motion", "parallax") if earlier.get(role) != later.get(role)
+    ]
+    if changed:
+        found["roles"] = {role: earlier.get(role, []) for role in changed}
     facts = [
         (each.files, each.types, each.samples[next(iter(each.samples))].position[:1].tobytes())
         for each in (then, now)

@@ -1,0 +1,99 @@
+"""Which columns hold a sky table's proper motion, parallax, distance, speed and redshift."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from haloviewer.model.errors import Doubt, InputError
+from haloviewer.readers.core.contents import Contents, Field, merged_fields
+from haloviewer.readers.core.options import Options
+from haloviewer.readers.core.unit_text import degrees_in, size_in
+from haloviewer.readers.tables import guesses, name_patterns, roles
+from haloviewer.readers.tables.derived import Derived, derive
+from haloviewer.readers.tables.sky import SkyNames
+
+_USUAL_UNITS = {
+    "proper_motion": "mas/yr",
+    "parallax": "mas",
+    "distance": "kpc",
+    "radial_velocity": "km/s",
+}
+
+
+def with_measurements(sky: SkyNames, contents: Contents, options: Options) -> SkyNames:
+    """The columns that the user chose, and a guess for each of the other roles."""
+    chosen = {
+        role: [_chosen_column(contents, role, text) for text in texts]
+        for role, texts in (options.roles or {}).items()
+    }
+    taken = {name for names in chosen.values() for name in names}
+    fields = merged_fields(contents.blocks)
+    fields = {name: own for name, own in fields.items() if own.numeric and name not in taken}
+    found = _guessed(fields) | chosen
+    single = {role: next(iter(names), "") for role, names in found.items()}
+    if options.parallax_zero_point is not None and not single["parallax"]:
+        raise InputError(
+            "A parallax zero point is given, but no column is known as the parallax. Name it with "
+            "the load option 'roles', as in parallax=Plx."
+        )
+    return replace(
+        sky,
+        motion=tuple(found["proper_motion"]),
+        parallax=single["parallax"],
+        distance=single["distance"],
+        radial_velocity=single["radial_velocity"],
+        redshift=single["redshift"],
+        chosen=tuple(chosen),
+    )
+
+
+def _guessed(fields: Mapping[str, Field]) -> dict[str, list[str]]:
+    return {
+        "proper_motion": guesses.motion_pair(fields),
+        "parallax": guesses.parallax_of(fields),
+        "distance": guesses.distance_of(fields),
+        "radial_velocity": [
+            name
+            for name in name_patterns.radial_velocities(guesses.scalars(fields))
+            if _suits(fields[name].unit or "km/s", "radial_velocity")
+        ],
+        "redshift": [],
+    }
+
+
+def _suits(unit: str, role: str) -> bool:
+    if role == "redshift":
+        return True
+    return bool(degrees_in(unit) if role == "parallax" else size_in(unit, _USUAL_UNITS[role]))
+
+
+def _chosen_column(contents: Contents, role: str, text: str) -> str:
+    """The column that `text` names. A unit may follow the name, as in `d [kpc]`."""
+    fields, words = merged_fields(contents.blocks), role.replace("_", " ")
+    name, bracket, unit = text.removesuffix("]").rpartition("[")
+    if not bracket or text.lower() in map(str.lower, fields):
+        name, unit = text, ""
+    name = roles.own_spelling(name.strip(), fields)
+    own = fields.get(name)
+    if own is None or own.width:
+        raise InputError(f"The {words} needs a column of its own, with one number a row.")
+    if not own.numeric:
+        raise InputError(own.fault or f"The column '{name}' holds text, so it is no {words}.")
+    if unit:
+        derive(contents, {name: Derived(replace(own, unit=unit), (name,), np.asanyarray)})
+    unit = unit or own.unit
+    example = f"{role}='{name} [{_USUAL_UNITS.get(role)}]'"
+    if unit and not _suits(unit, role):
+        raise InputError(
+            f"The unit of '{name}', {unit}, is none for a {words}. If the file is wrong, give the "
+            f"unit after the name, as in {example}."
+        )
+    if role == "distance" and not (unit or name_patterns.distance_unit_in(name)):
+        contents.notices.append(
+            Doubt(
+                f"'{name}' has no unit, so nothing in parsecs or km/s is made from it. Give the "
+                f"unit after the name, as in {example}."
+            )
+        )
+    return name
