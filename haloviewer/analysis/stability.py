@@ -1,10 +1,11 @@
 """A search repeated on other data that might have been observed. See docs/membership.md."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from haloviewer.analysis.overlaps import label_pairs, nested_overlaps, subtree_totals
+from haloviewer.analysis.overlaps import Pairs, label_pairs, nested_overlaps, subtree_totals
 from haloviewer.analysis.resampling import FOLDS, Redrawn, kept_rows, thinned
 from haloviewer.model.errors import InputError
 from haloviewer.model.features import feature_space
@@ -12,7 +13,10 @@ from haloviewer.model.membership import Membership
 from haloviewer.model.particles import Particles
 from haloviewer.model.progress import Muted, Progress
 from haloviewer.model.run import Clusters, Run
-from haloviewer.spatial.members import Members
+from haloviewer.model.segments import expand_ranges
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 SAMPLES = 30
 _MOST_SAMPLES = 10_000
@@ -50,17 +54,20 @@ def measure_membership(
         if found is None or not len(found):
             continue
         match = _matches(clusters, kept, found, quiet)
-        back = match >= 0
-        returns += back
-        rows, edges = Members(found).of(match[back])
-        rows = np.flatnonzero(kept)[rows] if thin else rows
-        edges = edges[np.append(0, np.cumsum(back))]
-        counts += csr_array((np.ones(len(rows), np.int32), rows, edges), shape=shape)
+        returns += match >= 0
+        owner, rows, surplus = _surplus_over_children(clusters.parent, match, found)
+        counts += csr_array((surplus, (owner, np.flatnonzero(kept)[rows])), shape=shape)
+    drawn = drawn.clip(min=1)
+    sizes, most = _sizes_and_most(counts, clusters.parent, quiet)
     return Membership(
         returns / samples,
         counts.indptr.astype(np.int64),
         counts.indices.astype(np.int32),
-        counts.data / drawn[counts.indices],
+        counts.data,
+        clusters.last_sub,
+        sizes,
+        drawn,
+        most / drawn,
         np.where(searched, clusters.labels, -2).astype(np.int32),
         dict(clusters.thresholds),
         int(samples),
@@ -103,6 +110,44 @@ def _matches(
         chosen = jaccard == best[ours]
         match[ours[chosen]] = theirs[chosen]
     return match
+
+
+def _surplus_over_children(
+    parent: np.ndarray, match: np.ndarray, found: Clusters
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """One sample's entries of `Membership.counts`: their clusters, their rows and their values.
+
+    A cluster came back as a range of the ids of `found`. That range counts once for the cluster
+    and once against its parent, and what does not cancel is kept.
+    """
+    back, width = np.flatnonzero(match >= 0), len(found) + 1
+    first, stop = match[back], found.last_sub[match[back]] + 1
+    own, hosts = back * width, parent[back] * width
+    places = np.concatenate([own + first, hosts + stop, own + stop, hosts + first])
+    steps = np.repeat(np.array([1, 1, -1, -1], np.int32), len(back))
+    places, steps = places[places >= 0], steps[places >= 0]  # a root has no parent
+    order = np.argsort(places)
+    (owner, label), surplus = np.divmod(places[order], width), steps[order].cumsum(dtype=np.int32)
+    at = np.flatnonzero(surplus)
+
+    by_label = np.argsort(found.labels, kind="stable")
+    edges = np.searchsorted(found.labels[by_label], np.arange(width))
+    start, lengths = edges[label[at]], edges[label[at + 1]] - edges[label[at]]
+    rows = by_label[expand_ranges(start, lengths)]
+    return np.repeat(owner[at], lengths), rows, np.repeat(surplus[at], lengths)
+
+
+def _sizes_and_most(
+    counts: "csr_array", parent: np.ndarray, progress: Progress
+) -> tuple[np.ndarray, np.ndarray]:
+    """How many rows were ever found in each cluster, and each row's greatest count in any."""
+    entries = counts.tocsc().tocoo()
+    pairs = Pairs(entries.col.astype(np.int64), entries.row.astype(np.int64), 1.0 * entries.data)
+    sizes, most = np.zeros(len(parent), np.int64), np.zeros(counts.shape[1])
+    for rows, clusters, total in nested_overlaps(pairs, np.arange(len(most)), parent, progress):
+        np.add.at(sizes, clusters[total > 0], 1)
+        np.maximum.at(most, rows, total)
+    return sizes, most
 
 
 def _method(samples: int, used: Sequence[str], exact: Sequence[str], correlated: bool) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 from haloviewer.exploration.explored_run import ExploredRun
 
 FORMAT = "haloviewer exploration"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SUFFIX = ".hvx"
 
 

@@ -12,11 +12,22 @@ from haloviewer.exploration.view_json import malformed
 from haloviewer.model.membership import Membership
 from haloviewer.model.progress import Progress
 from haloviewer.model.run import Run
+from haloviewer.model.saved_checks import SavedValues
 
 if TYPE_CHECKING:
     import h5py
 
-_ARRAYS = ("stability", "edges", "rows", "shares", "labels")
+_ARRAYS = (
+    "stability",
+    "edges",
+    "rows",
+    "counts",
+    "last_sub",
+    "sizes",
+    "drawn",
+    "highest",
+    "labels",
+)
 
 
 def describe_membership(membership: Membership) -> MembershipEntry:
@@ -33,19 +44,33 @@ def write_membership(membership: Membership, group: "h5py.Group") -> None:
         write_array(group, f"membership/{name}", getattr(membership, name))
 
 
-def read_membership(entry: MembershipEntry, group: "h5py.Group", count: int) -> Membership:
-    """`count` is the number of the run's particles."""
-    stability, edges, rows, shares, labels = (read_array(group[f"membership/{n}"]) for n in _ARRAYS)
-    sizes = len(edges) - 1, edges[0], edges[-1], len(shares), len(labels)
-    if (
-        sizes != (len(stability), 0, len(rows), len(rows), count)
-        or (np.diff(edges) < 0).any()
-        or not ((rows >= 0) & (rows < count)).all()
-        or labels.max(initial=-1) >= len(stability)
-    ):
-        raise ValueError("its arrays do not fit the run")
-    facts = dict(entry["thresholds"]), int(entry["samples"]), int(entry["seed"])
-    return Membership(stability, edges, rows, shares, labels, *facts, str(entry["method"]))
+def read_membership(entry: MembershipEntry, group: "h5py.Group", run: Run) -> Membership:
+    arrays = {name: read_array(dataset) for name, dataset in group["membership"].items()}
+    saved, count = SavedValues(arrays, {}), len(run.particles)
+    clusters = len(saved.array("stability", np.float64, low=0, high=1))
+    rows = saved.array("rows", np.int32, low=0, high=count - 1)
+    edges = saved.edges("edges", len(rows), empty_parts=True)
+    saved.require(len(edges) == clusters + 1, "edges", "does not fit the clusters")
+    saved.array("labels", np.int32, count, -2, clusters - 1)
+    if "shares" in arrays:
+        # Format 2 lists all rows of each cluster with their probabilities, as if none had children.
+        shares, highest = saved.array("shares", np.float64, len(rows), 0, 1), np.zeros(count)
+        np.maximum.at(highest, rows, shares)
+        arrays |= {"counts": shares, "last_sub": np.arange(clusters), "sizes": np.diff(edges)}
+        arrays |= {"drawn": np.ones(count, np.int32), "highest": highest}
+    saved.array("counts", np.number, len(rows), -(2**31), 2**31)
+    last_sub = saved.array("last_sub", np.int64, clusters, 0, clusters - 1)
+    saved.nested("last_sub", np.arange(clusters), last_sub + 1)
+    saved.array("sizes", np.int64, clusters, 0, count)
+    saved.array("drawn", np.int32, count, low=1)
+    saved.array("highest", np.float64, count, 0, 1)
+    return Membership(
+        **{name: arrays[name] for name in _ARRAYS},
+        thresholds=run.parse_thresholds(entry["thresholds"]),
+        samples=int(entry["samples"]),
+        seed=int(entry["seed"]),
+        method=str(entry["method"]),
+    )
 
 
 def repeat_membership(run: Run, view: Mapping[str, Any], progress: Progress) -> None:

@@ -150,7 +150,7 @@ class _Reader:
         explored = ExploredRun(run, self._thresholds(run, entry.get("thresholds", {}), name))
         with self._or_left_out(f"The stability and probabilities of {name}", "membership"):
             if membership := entry.get("membership"):
-                run.set_membership(read_membership(membership, group, len(particles)))
+                run.set_membership(read_membership(membership, group, run))
         with self._or_left_out(f"The view of {name}", "view"):
             for field, value in entry.get("view", {}).items():
                 with self._or_left_out(f"The setting '{field}' of {name}", "view"):

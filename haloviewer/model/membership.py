@@ -25,10 +25,16 @@ class Membership:
     """
 
     stability: np.ndarray
-    # Cluster i's rows are `rows[edges[i]:edges[i + 1]]`, ascending, each with its share.
+    # Cluster i has the entries `edges[i]:edges[i + 1]` of `rows` and `counts`: how much more often
+    # a row was found in it than in its children. The sum over the clusters i to `last_sub[i]` is
+    # thus how often the row was found in i, and a deep tree need not list it at every level.
     edges: np.ndarray
     rows: np.ndarray
-    shares: np.ndarray
+    counts: np.ndarray
+    last_sub: np.ndarray
+    sizes: np.ndarray  # for each cluster, the number of rows that were ever found in it
+    drawn: np.ndarray  # for each input row, the number of samples that held it; at least 1
+    highest: np.ndarray  # for each input row, its highest probability in any cluster
     labels: np.ndarray  # each input row's deepest cluster; -1 for none, -2 if it was not searched
     thresholds: Values  # of the clusters that were tested
     samples: int
@@ -68,9 +74,8 @@ class Membership:
         count = len(self.stability)
         if not isinstance(i, int | np.integer) or not 0 <= i < count:
             raise InputError(f"There is no cluster {i}: there are {count:,}, numbered from 0.")
-        values, part = np.zeros(len(self.labels)), slice(self.edges[i], self.edges[i + 1])
-        values[self.rows[part]] = self.shares[part]
-        return values
+        part = slice(self.edges[i], self.edges[self.last_sub[i] + 1])
+        return np.bincount(self.rows[part], self.counts[part], len(self.labels)) / self.drawn
 
     def columns(self) -> dict[str, Column]:
         """One value for each input row, worked out when first used; NaN if it was not searched."""
@@ -83,7 +88,7 @@ class Membership:
             "stability": Column(lambda: np.append(self.stability, [np.nan] * 2)[self.labels]),
         }
         if len(self.stability) > 1:
-            largest = np.argsort(-np.diff(self.edges), kind="stable")[:_MOST_COLUMNS]
+            largest = np.argsort(-self.sizes, kind="stable")[:_MOST_COLUMNS]
             columns |= {f"probability_{i}": Column(partial(of_cluster, i)) for i in sorted(largest)}
         return columns
 
@@ -91,7 +96,7 @@ class Membership:
         """Each row's probability in the cluster given for it; where that is -1, its highest."""
         owner = np.repeat(np.arange(len(self.stability)), np.diff(self.edges))
         wanted = clusters[self.rows]
-        counts = (wanted == owner) | (wanted < 0)
-        values = np.where(self.labels < -1, np.nan, 0.0)
-        np.maximum.at(values, self.rows[counts], self.shares[counts])
-        return values
+        below = (wanted <= owner) & (owner <= self.last_sub[wanted.clip(min=0)])
+        found = np.bincount(self.rows[below], self.counts[below], len(self.labels))
+        values = np.where(clusters < 0, self.highest, found / self.drawn)
+        return np.where(self.labels < -1, np.nan, values)

@@ -1,6 +1,7 @@
 """`hv.membership`: the samples, what comes back in them, and where the result goes."""
 
 import shlex
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -131,6 +132,31 @@ def test_it_counts_what_brute_force_does_with_one_search_a_sample(monkeypatch):
     np.testing.assert_allclose(found.stability, back / 5)
     np.testing.assert_allclose([found.probability(i) for i in range(len(clusters))], counts / 4)
     assert np.isnan(particles["probability"][:50]).all()
+    own = np.where(clusters.labels < 0, counts.argmax(axis=0), clusters.labels)
+    np.testing.assert_allclose(particles["probability"][50:], counts[own, range(len(own))][50:] / 4)
+    np.testing.assert_array_equal(found.sizes, np.count_nonzero(counts, axis=1))
+
+
+def test_a_deep_tree_does_not_list_its_rows_at_every_level():
+    # A chain of clumps whose gaps widen, so that each joins all those before it.
+    rng, gaps = np.random.default_rng(0), 1.05 ** np.arange(100)
+    points = np.repeat(np.cumsum(gaps), 40)[:, None] + rng.normal(0, 0.01, (4000, 2))
+    clusters = hv.find(hv.from_arrays(points), "optics", n_min=10).cut(f_reject=1)
+    found = hv.membership(clusters, samples=3)
+    assert found.sizes.sum() > 30 * len(points)
+    assert len(found.rows) < 4 * len(points)
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_saved_probabilities_of_each_format_open(version, tmp_path):
+    path = Path(__file__).parents[1] / "fixtures" / f"exploration_v{version}_membership.hvx"
+    opened = open_exploration(path, Progress())
+    save_exploration(opened, tmp_path / "again.hvx", Progress())
+    for each in (path, tmp_path / "again.hvx"):
+        (clusters,) = hv.load_exploration(each)
+        totals = [clusters.membership.probability(i).sum() for i in range(len(clusters))]
+        np.testing.assert_allclose(totals, [190.5, 54.75, 49, 44])
+        assert clusters.run.particles["probability"].sum() == pytest.approx(233.25)
 
 
 def test_the_columns_follow_the_latest_call_and_spare_the_datas_own():
