@@ -9,6 +9,7 @@ from haloviewer.spatial.grouping import group_sums, spread
 _MAD_TO_SIGMA = 1.4826
 _OUTLIER = 4.0  # standard deviations
 _FEWEST_TO_CLIP = 5
+_ITERATIONS = 30
 
 
 class Estimate(NamedTuple):
@@ -43,12 +44,7 @@ def plain_estimate(values: np.ndarray, edges: np.ndarray) -> Estimate:
 def robust_estimate(values: np.ndarray, errors: np.ndarray | None, edges: np.ndarray) -> Estimate:
     """Without outliers, and weighted by 1 / (error² + the group's own variance)."""
     variance = np.zeros(len(values)) if errors is None else errors**2
-    away = np.abs(values - spread(group_medians(values, edges), edges))
-    width = _MAD_TO_SIGMA * group_medians(away, edges)
-    width[(width == 0) | (_counts(values, edges) < _FEWEST_TO_CLIP)] = np.inf
-    values = np.where(
-        away**2 > _OUTLIER**2 * (spread(width, edges) ** 2 + variance), np.nan, values
-    )
+    values = _without_outliers(values, variance, edges)
     plain = plain_estimate(values, edges)
     if errors is None:
         return plain
@@ -68,6 +64,44 @@ def robust_estimate(values: np.ndarray, errors: np.ndarray | None, edges: np.nda
     return plain._replace(
         mean=np.where(usable, mean, plain.mean), error=np.where(usable, total**-0.5, plain.error)
     )
+
+
+@np.errstate(all="ignore")
+def intrinsic_dispersion(values: np.ndarray, errors: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """The likeliest spread of the true values, without outliers; 0 if the errors explain it all."""
+    values = _without_outliers(values, errors**2, edges)
+    plain = plain_estimate(values, edges)
+    own, least = plain.dispersion**2, spread((1e-6 * plain.dispersion) ** 2, edges)
+    for _ in range(_ITERATIONS):
+        weight = np.where(np.isnan(values), np.nan, 1 / (errors**2 + least + spread(own, edges)))
+        total = _sums(weight, edges)
+        away = values - spread(_sums(weight * values, edges) / total, edges)
+        # The last term makes up for the mean having been fitted too.
+        excess = away**2 - errors**2 + spread(1 / total, edges)
+        own = (own + np.maximum(_sums(weight**2 * excess, edges) / _sums(weight**2, edges), 0)) / 2
+    return np.where(own > (1e-3 * plain.dispersion) ** 2, np.sqrt(own), plain.dispersion * 0)
+
+
+@np.errstate(all="ignore")
+def biweight_estimate(values: np.ndarray, edges: np.ndarray) -> Estimate:
+    """Tukey's biweight location and scale, as Beers et al. (1990) advise for galaxy clusters."""
+    count, median = _counts(values, edges), group_medians(values, edges)
+    away = values - spread(median, edges)
+    width = group_medians(np.abs(away), edges)
+    weight = np.maximum(1 - (away / spread(6 * width, edges)) ** 2, 0) ** 2
+    mean = median + np.where(width > 0, _sums(weight * away, edges) / _sums(weight, edges), 0)
+    u2 = np.minimum((away / spread(9 * width, edges)) ** 2, 1)
+    scale = np.sqrt(count * _sums(away**2 * (1 - u2) ** 4, edges))
+    scale /= np.abs(_sums((1 - u2) * (1 - 5 * u2), edges))
+    scale[count < _FEWEST_TO_CLIP] = np.nan
+    return Estimate(mean, scale / np.sqrt(count), scale, count)
+
+
+def _without_outliers(values: np.ndarray, variance: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    away = np.abs(values - spread(group_medians(values, edges), edges))
+    width = _MAD_TO_SIGMA * group_medians(away, edges)
+    width[(width == 0) | (_counts(values, edges) < _FEWEST_TO_CLIP)] = np.inf
+    return np.where(away**2 > _OUTLIER**2 * (spread(width, edges) ** 2 + variance), np.nan, values)
 
 
 def _counts(values: np.ndarray, edges: np.ndarray) -> np.ndarray:

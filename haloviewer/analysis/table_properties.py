@@ -1,4 +1,4 @@
-"""Properties that a table's columns allow: a star cluster's own, and those of each feature."""
+"""Properties that a table's columns allow: of a cluster of stars or galaxies, and each feature."""
 
 import re
 from collections.abc import Sequence
@@ -7,24 +7,30 @@ import numpy as np
 
 from haloviewer.analysis.group_statistics import (
     Estimate,
+    biweight_estimate,
     group_medians,
+    intrinsic_dispersion,
     plain_estimate,
     robust_estimate,
 )
 from haloviewer.analysis.quantities import Quantity
 from haloviewer.analysis.star_columns import error_columns, errors_of, star_columns, unit_ratio
+from haloviewer.model.cosmology import SPEED_OF_LIGHT
 from haloviewer.model.features import feature_values
 from haloviewer.model.particles import Particles
 from haloviewer.model.periodic import directions, nearest_image
 from haloviewer.model.sphere import moved_on_sky, offsets_on_sky, places_of, turn_towards
+from haloviewer.model.table_kinds import is_galaxy_table, ready_name
 from haloviewer.readers.tables.zero_point import CORRECTED
 from haloviewer.spatial.grouping import group_sums, spread
 
 Columns = dict[str, np.ndarray]
 FEATURES = "Features"
 _LEAST_SIGNIFICANCE = 3.0  # of a parallax that gives a distance
+_FEWEST_INNER = 15  # galaxies, for a dispersion of their own
 _NO_VALUE = "No member has a value."
 _TOO_FEW = "Too few members have a value."
+_NO_ERRORS = "The table has no errors to take out, so the dispersion is as seen."
 _NO_DISTANCE = "The mean parallax is not three times its error."
 _MEAN = "The members' mean, without outliers, and weighted by their errors if the table has any."
 
@@ -39,17 +45,22 @@ class TableProperties:
         self._means = dict(zip(("pm_lon", "pm_lat"), stars.motion, strict=False))
         self._means |= {"parallax": stars.parallax} if stars.parallax else {}
         self._means |= {"radial_velocity": stars.radial_velocity} if stars.radial_velocity else {}
+        self._recession = ""
+        if is_galaxy_table(particles):
+            self._recession, self._means = ready_name(particles, "recession_velocity"), {}
         # The factor to parsecs of a parallax's inverse, or else of the Cartesian position.
         self._parsecs = 0.0
-        self._by_parallax = bool(stars.parallax) and not particles.meta.roles.get("distance")
+        self._by_parallax = "parallax" in self._means and not particles.meta.roles.get("distance")
         source = particles.meta.source
         self._has_zero_point = source is not None and "parallax_zero_point" in source.options
         if self._by_parallax:
             mas = unit_ratio(particles.unit_of(stars.parallax), "mas")
             self._parsecs = 1000 / mas if mas else 0.0
-        elif stars.angles and "cartesian" in particles.columns and particles.unit_of("cartesian"):
+        elif stars.angles and not self._recession and _has_unit(particles, "cartesian"):
             self._parsecs = unit_ratio(particles.unit_of("cartesian"), "pc") or 0.0
         self._features: dict[str, tuple[str, int]] = {}  # by the ending of their properties' names
+        if self._recession:
+            self._list_redshift_quantities()
         self._list_star_quantities()
         self._list_feature_quantities(features)
 
@@ -69,13 +80,21 @@ class TableProperties:
                     centre[:, 1],
                     60 * group_medians(away, edges),
                 )
-                if stars.in_one_frame:
+                if stars.in_one_frame and "pm_lon" in given:
                     turn = turn_towards(places, about)
                     given["pm_lon"], given["pm_lat"] = _turned(
                         given["pm_lon"], given["pm_lat"], *turn
                     )
             for name, (values, errors) in given.items():
                 found |= _named(name, robust_estimate(values, errors, edges))
+                found[f"{name}_intrinsic_dispersion"] = (
+                    np.full(len(edges) - 1, np.nan)
+                    if errors is None
+                    else intrinsic_dispersion(values, errors, edges)
+                )
+            if self._recession:
+                speeds = self._at(self._recession, rows)[0]
+                found |= _redshift_properties(speeds, away if stars.angles else 0 * speeds, edges)
             if self._parsecs:
                 found["distance"], found["distance_error"] = self._distances(found, rows, edges)
                 found["r_half_pc"] = found["distance"] * np.radians(found.get("r_half_sky", 0) / 60)
@@ -130,8 +149,17 @@ class TableProperties:
     def _add(self, name: str, label: str, group: str, text: str, unit: str, why: str) -> None:
         self.quantities[name] = Quantity(label, group, text, otherwise=why, unit=unit)
 
+    def _list_redshift_quantities(self) -> None:
+        add, group = self._add, "Redshift"
+        add("redshift", "Mean", group, "The members' biweight mean redshift.", "", _NO_VALUE)
+        add("redshift_error", "Mean error", group, "Statistical only.", "", _TOO_FEW)
+        text = "The biweight dispersion along the line of sight, in the cluster's rest frame."
+        add("sigma_los", "Velocity dispersion", group, text, "km/s", _TOO_FEW)
+        add("sigma_los_error", "Dispersion error", group, "Statistical only.", "km/s", _TOO_FEW)
+
     def _list_star_quantities(self) -> None:
         stars, add = self._stars, self._add
+        with_errors = error_columns(self._particles) if self._means else {}
         for name, column in zip(("sky_lon", "sky_lat"), stars.angles, strict=False):
             add(name, column, "On the sky", "The members' median place.", "deg", _NO_VALUE)
         half = "The half-number radius: it holds half of the members on the sky"
@@ -162,7 +190,11 @@ class TableProperties:
             text = "The standard deviation without outliers. It includes the measuring errors."
             label = f"{column} σ" if name.startswith("pm") else "Dispersion"
             add(f"{name}_dispersion", label, group, text, unit, _TOO_FEW)
-        if stars.radial_velocity:
+            text = "The likeliest spread of the true values: the measuring errors are taken out."
+            label = f"{column} intrinsic σ" if name.startswith("pm") else "Intrinsic dispersion"
+            why = _TOO_FEW if column in with_errors else _NO_ERRORS
+            add(f"{name}_intrinsic_dispersion", label, group, text, unit, why)
+        if "radial_velocity" in self._means:
             text = "The members that have a radial velocity, without outliers."
             self.quantities["radial_velocity_n"] = Quantity(
                 "Stars", "Radial velocity", text, integer=True
@@ -186,6 +218,29 @@ class TableProperties:
                 self._add(f"mean_{ending}", f"{part} mean", FEATURES, text, unit, _NO_VALUE)
                 text = "The standard deviation over all members."
                 self._add(f"std_{ending}", f"{part} spread", FEATURES, text, unit, _TOO_FEW)
+
+
+def _has_unit(particles: Particles, name: str) -> bool:
+    return name in particles.columns and bool(particles.unit_of(name))
+
+
+def _redshift_properties(speeds: np.ndarray, away: np.ndarray, edges: np.ndarray) -> Columns:
+    """Of all members, or of the inner half on the sky if interlopers widen the outer half."""
+    found = biweight_estimate(speeds, edges)
+    is_outer = away > spread(group_medians(away, edges), edges)
+    inner = biweight_estimate(np.where(is_outer, np.nan, speeds), edges)
+    widened = found.dispersion > inner.dispersion + inner.error
+    widened &= inner.n >= _FEWEST_INNER
+    found = Estimate(*(np.where(widened, *both) for both in zip(inner, found, strict=True)))
+    redshift = found.mean / SPEED_OF_LIGHT
+    dispersion = found.dispersion / (1 + redshift)
+    return {
+        "redshift": redshift,
+        "redshift_error": found.error / SPEED_OF_LIGHT,
+        "sigma_los": dispersion,
+        # The biweight scatters 8% more than the standard deviation of a Gaussian sample.
+        "sigma_los_error": 1.08 * dispersion / np.sqrt(2 * (found.n - 1)),
+    }
 
 
 def _finite(values: np.ndarray) -> np.ndarray:

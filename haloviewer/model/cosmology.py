@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 G = 4.300917270e-6  # kpc (km/s)^2 / Msun
+SPEED_OF_LIGHT = 299_792.458  # km/s
 
 
 @dataclass(frozen=True)

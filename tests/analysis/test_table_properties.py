@@ -12,6 +12,7 @@ from haloviewer.analysis.properties import measure_cluster, measure_selected, qu
 from haloviewer.analysis.star_columns import colour_and_magnitude, error_columns
 from haloviewer.mocks.samples import BOX, GAIA_FIELD
 from haloviewer.model.progress import Progress
+from tests.sky_fields import cone, write_stars
 
 
 def loaded(folder, columns, **units):
@@ -148,3 +149,16 @@ def test_ngc_188_agrees_with_hunt_and_reffert(real_data):
     published = {"pm_lon": -2.318, "pm_lat": -1.015, "parallax": 0.523}
     assert {name: found[name][0] for name in published} == pytest.approx(published, abs=0.01)
     assert found["distance"][0] == pytest.approx(1000 / 0.523, rel=0.01)
+
+
+@pytest.mark.parametrize("spread", [0.0, 0.05, 0.5])
+def test_intrinsic_dispersions_leave_out_the_errors(tmp_path, spread):
+    rng, (ra, dec) = np.random.default_rng(0), cone(120, 0, 0.1, 1000)
+    error = 0.02 + rng.exponential(0.3, 1000)
+    pmra = np.append(50, rng.normal(rng.normal(3, spread, 999), error[1:]))
+    columns = {"pmra": pmra, "pmra_error": error, "pmdec": rng.normal(0, 1, 1000)}
+    p = hv.load(write_stars(tmp_path / "stars.csv", ra=ra, dec=dec, **columns))
+    found = measure_selected(p, np.arange(1000), Progress())
+    assert found.values["pm_lon_intrinsic_dispersion"] == pytest.approx(spread, 0.1, 0.012)
+    assert found.values["pm_lon_dispersion"] > 0.3
+    assert "no errors" in found.reasons["pm_lat_intrinsic_dispersion"]

@@ -14,6 +14,7 @@ from haloviewer.readers.core.contents import ROLE_OF, Field
 from haloviewer.readers.core.header import Header
 from haloviewer.readers.snapshots.gadget_conventions import type_number
 from haloviewer.readers.tables import sky, zero_point
+from haloviewer.readers.tables.galaxy_features import galaxy_columns
 from haloviewer.readers.tables.ready_features import astrometry_of, ready_columns
 
 Values = np.ndarray | Callable[[], np.ndarray]
@@ -65,6 +66,10 @@ def columns_of(
             if astrometry and not header.sky.prefers_distance:
                 astrometry = astrometry.with_parallax(zero_point.CORRECTED)
         columns |= ready_columns(astrometry, columns)
+        if header.sky.redshift and header.sky.angles:
+            parts = [part for column in columns.values() for part in column.components]
+            names = [*columns, *parts, *(options.define or ())]
+            columns |= galaxy_columns(header.sky, header.cosmology, names)
     if "file_row" in values:
         columns["file_row"] = Column(values["file_row"])
     return columns

@@ -10,6 +10,7 @@ from haloviewer.readers.tables import (
     epochs,
     guesses,
     measurements,
+    redshifts,
     role_units,
     roles,
     sexagesimal,
@@ -48,6 +49,7 @@ def _interpret(contents: Contents, options: Options) -> roles.Choice:
     choice = roles.choose(contents, options, first)
     choice.sky = angles.in_degrees(contents, options, choice.columns, first)
     choice.sky = measurements.with_measurements(choice.sky, contents, options)
+    choice.sky = redshifts.with_redshift(choice.sky, contents, choice.columns, first)
     choice.logarithms = role_units.settle(contents, options, choice.columns, first)
     if not choice.sky.angles:
         epochs.keep_one(contents, options, choice.columns, first)

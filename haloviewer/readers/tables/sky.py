@@ -29,7 +29,8 @@ class SkyNames:
     distance: str = ""
     longitude_first: bool = False  # the position starts with the angles
     radial_velocity: str = ""
-    redshift: str = ""
+    redshift: str = ""  # or a recession velocity; only a table of galaxies has one
+    redshift_to_km_s: float = 1.0
     chosen: tuple[str, ...] = ()  # the roles that the user gave or dropped
 
     @property
