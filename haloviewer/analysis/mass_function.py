@@ -22,7 +22,7 @@ class MassCurve:
 @dataclass(frozen=True)
 class MassFunction:
     top_level: MassCurve
-    subclusters: MassCurve
+    subclusters: MassCurve  # without main bodies
     x_label: str
     y_label: str = "N(≥ M)"
 
@@ -38,7 +38,8 @@ def mass_function(clusters: Clusters, system: str = "physical") -> MassFunction:
     else:
         mass, label = clusters.n.astype(np.float64), "M [particles]"
     top = clusters.parent < 0
-    return MassFunction(_cumulative(mass[top]), _cumulative(mass[~top]), label)
+    subclusters = ~top & ~clusters.main_body
+    return MassFunction(_cumulative(mass[top]), _cumulative(mass[subclusters]), label)
 
 
 def _cumulative(mass: np.ndarray) -> MassCurve:

@@ -14,8 +14,6 @@ from haloviewer.model.progress import Progress
 from haloviewer.model.run import Clusters
 
 _CHUNK = 1 << 20
-# A main body's least share of its parent's mass: beside other subhaloes, and alone.
-_BODY_AMONG_OTHERS, _BODY_ALONE = 0.1, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,25 +107,10 @@ def summarise(clusters: Clusters, progress: Progress | None = None) -> Summary:
     cores = np.searchsorted(ids, all_ids[core_rows(clusters, progress)]).astype(np.int32)
     haloes = {name: getattr(clusters, name) for name in ("parent", "last_sub", "mass", "key")}
     haloes |= {"cluster": np.arange(len(clusters)), "source": np.full(len(clusters), -1)}
-    own = np.arange(len(clusters))
-    haloes["main_body"] = are_main_bodies(clusters, own, labels[most_bound][clusters.parent])
+    haloes["main_body"] = clusters.main_body
     for body in np.flatnonzero(haloes["main_body"])[::-1].tolist():
         cores[clusters.parent[body]] = cores[body]  # the host's own particles are only an envelope
     return Summary(particles.meta.name, haloes, ids, labels, mass, most_bound, cores)
-
-
-def are_main_bodies(clusters: Clusters, own: np.ndarray, central: np.ndarray) -> np.ndarray:
-    """Which of these hold their parent's centre, and too much of its mass for a dense satellite.
-
-    `central` is the label of the particle at each one's parent's centre.
-    """
-    if clusters.centres(own) is not None:  # such a finder gives each halo a centre of its own
-        return np.zeros(len(own), bool)
-    parent, last = clusters.parent[own], clusters.last_sub[own]
-    holds = (parent >= 0) & (own <= central) & (central <= last)
-    alone = (parent == own - 1) & (last == clusters.last_sub[parent])
-    least = np.where(alone, _BODY_ALONE, _BODY_AMONG_OTHERS) * clusters.mass[parent]
-    return np.asarray(holds & (clusters.mass[own] > least))
 
 
 def tracking_ids(particles: Particles) -> np.ndarray:

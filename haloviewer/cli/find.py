@@ -28,6 +28,7 @@ from haloviewer.model.errors import InputError
 from haloviewer.model.progress import Progress
 from haloviewer.model.results import Advice
 from haloviewer.readers import load
+from haloviewer.render.wording import cluster_counts
 
 _STAR_TABLE_HINT = (
     "This star table was searched in position alone. --features auto uses its proper motions."
@@ -68,9 +69,9 @@ def run(args: argparse.Namespace) -> int:
     if args.out:
         check_catalogue_path(args.out, [args.file])
     with terminal_progress() as progress:
-        count, notices, written = (_in_domains if args.domains else _at_once)(args, progress)
+        counts, notices, written = (_in_domains if args.domains else _at_once)(args, progress)
     print_notices(notices)
-    print(f"Found {count:,} cluster{'' if count == 1 else 's'}.")
+    print(f"Found {counts}.")
     for path in written:
         print(f"Wrote {path}")
     return 0
@@ -78,7 +79,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _at_once(
     args: argparse.Namespace, progress: Progress
-) -> tuple[int, tuple[str, ...], list[Path]]:
+) -> tuple[str, tuple[str, ...], list[Path]]:
     refuse_stray_flags(args)
     choice = finder_choice(args)
     layout = Layout(args.panel, args.width, args.height, args.dpi, args.theme)
@@ -103,7 +104,7 @@ def _at_once(
         notices += (_STAR_TABLE_HINT,)
     if advice := advise(clusters, progress):
         notices += (" ".join([advice.text, *_flags_to_try(advice)]),)
-    return len(clusters), notices, written
+    return cluster_counts(clusters.parent, clusters.main_body), notices, written
 
 
 def _flags_to_try(advice: Advice) -> list[str]:
@@ -120,12 +121,13 @@ def _flags_to_try(advice: Advice) -> list[str]:
 
 def _in_domains(
     args: argparse.Namespace, progress: Progress
-) -> tuple[int, tuple[str, ...], list[Path]]:
+) -> tuple[str, tuple[str, ...], list[Path]]:
     if args.figure or args.view or args.inside:
         raise InputError("--domains writes a catalogue only. Open that in the window for figures.")
     catalogue = catalogue_in_domains(args, args.file, progress)
     written = write_catalogue(catalogue, args.out, progress)
-    return len(catalogue), tuple(catalogue.provenance["notices"]), written
+    counts = cluster_counts(catalogue.columns["parent"], catalogue.columns["main_body"])
+    return counts, tuple(catalogue.provenance["notices"]), written
 
 
 def _json(flag: str, text: str | None) -> dict[str, Any]:

@@ -62,8 +62,10 @@ def run(args: argparse.Namespace) -> int:
         )
         written = write_catalogue(catalogue, args.out, progress)
     print_notices(catalogue.provenance["notices"])
+    cores = int(catalogue.columns["main_body"].sum())
     print(
-        f"{len(catalogue):,} haloes in {len(series)} snapshots, with "
+        f"{len(catalogue) - cores:,} haloes{f' and {cores:,} of their cores' if cores else ''} "
+        f"in {len(series)} snapshots, with "
         f"{len(catalogue.links['main']):,} links: {', '.join(map(str, written))}"
     )
     return 0

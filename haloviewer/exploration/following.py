@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from haloviewer.analysis.merger_links import are_main_bodies, tracking_ids
+from haloviewer.analysis.merger_links import tracking_ids
 from haloviewer.analysis.overlaps import subtree_totals
 from haloviewer.exploration.marks import SELECTION_FIELDS, TEXT_FIELDS, Mark, run_digest
 from haloviewer.model import index_ranges
@@ -100,7 +100,6 @@ class _Haloes:
     def __init__(self, clusters: Clusters, progress: Progress) -> None:
         self.clusters, self.digest, self.trouble = clusters, run_digest(clusters.run), ""
         self._progress = progress
-        self._central: dict[int, np.ndarray] = {}
 
     @cached_property
     def _ids(self) -> np.ndarray:
@@ -137,15 +136,7 @@ class _Haloes:
         return rows[at[ordered[at] == ids]]
 
     def is_main_body(self, cluster: int) -> bool:
-        """Its parent's densest particle stands for the centre, which would take long to find."""
-        clusters, run = self.clusters, self.clusters.run
-        if cluster < 0 or (parent := int(clusters.parent[cluster])) < 0:
-            return False
-        if parent not in self._central:
-            members = clusters.member_indices(parent)
-            densest = (np.argmin if run.finder.valleys else np.argmax)(run.result.height[members])
-            self._central[parent] = clusters.labels[run.result.order[members[[densest]]]]
-        return bool(are_main_bodies(clusters, np.array([cluster]), self._central[parent])[0])
+        return cluster >= 0 and bool(self.clusters.main_body[cluster])
 
     def has_as_whole(self, mark: Mark) -> bool:
         """Unless it stands for a main body here, a mark is for a whole halo."""

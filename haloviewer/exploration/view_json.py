@@ -16,7 +16,7 @@ from haloviewer.model.errors import InputError, unknown_name
 from haloviewer.model.parameters import Json
 from haloviewer.model.particles import PARTICLE_TYPES
 from haloviewer.model.run import Run
-from haloviewer.model.selection import SCOPES, Selection
+from haloviewer.model.selection import EARLIER_SCOPE, SCOPES, Selection
 from haloviewer.render.camera import UPRIGHT, Camera, Viewport2D
 from haloviewer.render.colour_maps import COLOUR_MAPS
 from haloviewer.render.colouring import COLUMN
@@ -97,7 +97,7 @@ def selection_from_json(given: Mapping[str, Any], run: Run) -> Selection:
     count = len(run.result.order)
     with malformed("selection"):
         scope, planes = given.get("scope", Selection().scope), b""
-        if scope not in SCOPES:
+        if scope not in SCOPES and scope != EARLIER_SCOPE:
             raise unknown_name("scope", scope, SCOPES)
         if "fixed" in given:
             planes = zlib.decompressobj().decompress(

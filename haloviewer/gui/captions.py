@@ -9,11 +9,18 @@ from haloviewer.gui.widgets import number_text
 from haloviewer.model import index_ranges
 from haloviewer.model.run import Clusters
 from haloviewer.render.axes import Axes
-from haloviewer.render.wording import shortened, title_of, typeset
+from haloviewer.render.wording import cluster_counts, counted, shortened, title_of, typeset
+
+# Of a finder's own columns: the centre is among the properties, and a core is named as one.
+SHOWN_ELSEWHERE = ("x", "y", "z", "main_body")
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+def core_note(state: State, cluster: int) -> str:
+    """Empty unless the cluster is a main body."""
+    if not state.clusters.main_body[cluster]:
+        return ""
+    host = shortened(state.view.name_of(state.clusters, state.clusters.parent[cluster]), 30)
+    return f"The inner part of {host}, and no subcluster"
 
 
 def quantity_text(value: object, unit: str, digits: int = 4) -> str:
@@ -29,6 +36,8 @@ def with_unit(number: str, unit: str) -> str:
 def finder_column(state: State, name: str) -> tuple[np.ndarray, str]:
     """The values of one of the finder's own columns in the window's units, and that unit."""
     values, unit = state.clusters.columns[name], state.clusters.column_units.get(name, "")
+    if name == "significance":  # a main body is listed only because something else stands out
+        values = np.where(state.clusters.main_body, np.nan, values)
     factor, unit = shown_quantity(name, unit, state.particles, state.view.units)
     return values if factor == 1 else values * factor, unit
 
@@ -44,7 +53,7 @@ def mass_unit(state: State) -> tuple[float, str]:
 
 def headline_column(clusters: Clusters) -> str | None:
     """The first of the finder's own columns that is no coordinate, and tells clusters apart."""
-    own = {name: values for name, values in clusters.columns.items() if name not in ("x", "y", "z")}
+    own = {name: values for name, values in clusters.columns.items() if name not in SHOWN_ELSEWHERE}
     telling = (
         name for name, values in own.items() if len(values) < 2 or (values != values[0]).any()
     )
@@ -67,8 +76,8 @@ def selection_caption(state: State) -> str:
     if (single := selecting.only_cluster(state)) is not None:
         name = state.view.name_of(state.clusters, single)
     elif selecting.root_selected(state):
-        parts = {"loose": "Loose", "main_branch": "Main branch"}
-        name = parts.get(state.view.selection.scope) or root_name(state).removesuffix(" particles")
+        parts = {"loose": "Loose", "subtree": root_name(state).removesuffix(" particles")}
+        name = parts.get(state.view.selection.scope, "Main branch")
     return f"{name}: {counted(count, 'particle')}"
 
 
@@ -107,7 +116,7 @@ def summary(state: State) -> str:
     parts = [counted(len(state.run.result.order), "particle")]
     if state.has_run:
         parts.append(
-            counted(len(state.clusters), "cluster")
+            cluster_counts(state.clusters.parent, state.clusters.main_body)
             + (" (provisional)" if state.clusters.provisional else "")
         )
     if len(state.paint.selected):

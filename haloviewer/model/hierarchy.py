@@ -10,6 +10,9 @@ from haloviewer.model.segments import Segments
 
 # A key is the anchor's sorted index shifted by this, plus a number for clusters on one anchor.
 KEY_SHIFT = 20
+# A child on its parent's anchor is only a dense satellite if it has less than this share of the
+# mass of its heaviest sibling, or of its parent where it has no sibling.
+_SATELLITE_SHARE = 0.2
 
 
 def tree_roots(parent: np.ndarray) -> np.ndarray:
@@ -69,6 +72,23 @@ class Hierarchy:
     @cached_property
     def main_leaf(self) -> np.ndarray:
         return main_leaves(self.last_sub)
+
+    def inner_parts(self) -> np.ndarray:
+        """The general rule for main bodies, which gives a cluster one at most.
+
+        It is the child with over half of the mass, or else the one on the same anchor. Where that
+        is a dense satellite, a third of the mass is enough.
+        """
+        parent, mass, count = self.parent, self.mass, len(self)
+        heaviest = np.minimum(parent + 1, count - 1)
+        is_heaviest = np.arange(count) == heaviest
+        alone = is_heaviest & (self.last_sub == self.last_sub[parent])
+        on_anchor = (parent >= 0) & (self.anchor == self.anchor[parent])
+        satellite = on_anchor & (mass < _SATELLITE_SHARE * mass[np.where(alone, parent, heaviest)])
+        enough = mass / 2
+        enough[parent[satellite]] = mass[parent[satellite]] / 3
+        by_mass = mass[heaviest] > enough[parent]
+        return np.asarray((parent >= 0) & np.where(by_mass, is_heaviest, on_anchor & ~satellite))
 
     @cached_property
     def n_loose(self) -> np.ndarray:

@@ -283,6 +283,26 @@ class Clusters(Hierarchy):
         labels[self.run.result.order] = self.segments.sorted_labels()
         return labels
 
+    @cached_property
+    def main_body(self) -> np.ndarray:
+        """Which clusters are only their parent's inner part. A finder's own column wins."""
+        if "main_body" in self.columns:
+            return np.asarray(self.columns["main_body"], bool) & (self.parent >= 0)
+        if set("xyz") <= set(self.columns):  # each halo was found about a centre of its own
+            return np.zeros(len(self), bool)
+        return self.inner_parts()
+
+    def main_branches(self, ids: np.ndarray) -> np.ndarray:
+        """A mask over the clusters: those given, their main bodies, theirs in turn, and so on."""
+        bodies = np.flatnonzero(self.main_body)
+        inner, mask = np.full(len(self), -1), np.zeros(len(self), bool)
+        inner[self.parent[bodies]] = bodies
+        while len(ids):
+            mask[ids] = True
+            ids = inner[ids]
+            ids = ids[ids >= 0]
+        return mask
+
     def members(self, i: int) -> np.ndarray:
         """The input rows of cluster i and of its descendants, ascending.
 
@@ -315,8 +335,10 @@ class Clusters(Hierarchy):
         dict of str to numpy.ndarray
             `id`, `parent` and `level`; `n` and `mass`, subclusters included; the centre of mass
             `x`, `y`, `z`; `tree_root`, `last_sub`, `main_leaf` and `n_loose`; then the finder's
-            own columns. `mass` is that of the loaded particles, so unlike `total_mass` in
-            `properties` it is not scaled up for a random fraction. Without masses it is the count.
+            own columns; and `main_body`, which is true for a cluster that is only its host's inner
+            part, and so no subhalo. `mass` is that of the loaded particles, so unlike `total_mass`
+            in `properties` it is not scaled up for a random fraction. Without masses it is the
+            count.
 
         Examples
         --------
@@ -343,6 +365,7 @@ class Clusters(Hierarchy):
             "main_leaf": self.main_leaf,
             "n_loose": self.n_loose,
             **self.columns,
+            "main_body": self.main_body,
         }
         return {name: values.copy() for name, values in table.items()}
 

@@ -7,7 +7,9 @@ import numpy as np
 from haloviewer.model import index_ranges
 from haloviewer.model.run import Clusters
 
-SCOPES = {"subtree": "Whole subtree", "main_branch": "Main branch", "loose": "Loose particles"}
+SCOPES = {"subtree": "Whole subtree", "main_bodies": "Main branch", "loose": "Loose particles"}
+# Work saved by 0.2 may also have this scope. It follows `main_leaf`, even into a satellite.
+EARLIER_SCOPE = "main_branch"
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,8 @@ class Selection:
             ids = tops if self.scope == "subtree" else tops[:1]
         if self.scope == "subtree":
             return clusters.with_descendants(ids)
+        if self.scope == "main_bodies":
+            return clusters.main_branches(ids)
         return clusters.ranges_mask(ids, ids if self.scope == "loose" else clusters.main_leaf[ids])
 
     def ranges(self, clusters: Clusters) -> np.ndarray:

@@ -34,7 +34,8 @@ class View:
     look: Look = field(default_factory=Look)
 
     def name_of(self, clusters: Clusters, cluster: int) -> str:
-        return self.names.get(int(clusters.key[cluster])) or f"#{cluster}"
+        unnamed = f"#{cluster} core" if clusters.main_body[cluster] else f"#{cluster}"
+        return self.names.get(int(clusters.key[cluster])) or unnamed
 
     def names_by_id(self, clusters: Clusters) -> dict[int, str]:
         named = Selection(tuple(self.names)).ids(clusters)

@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from haloviewer.model.run import Finder
 
 _FACTOR = re.compile(r"([1-9]\d*(?:\.\d+)?(?:e[-+]?\d+)?|0\.0*[1-9]\d*) ([A-Za-z].*)")
@@ -75,3 +77,15 @@ def fitted_label(label: str, letters: float) -> str:
     # No unit is better than a part of one.
     too_long = second.startswith("[") and len(second) > max(1.2 * letters, 24)
     return first if too_long else f"{first}\n{second}"
+
+
+def cluster_counts(parent: np.ndarray, main_body: np.ndarray) -> str:
+    """Such as "12 clusters, including 3 subclusters and 1 core". A core is a main body."""
+    cores = np.count_nonzero(main_body)
+    inner = {"subcluster": np.count_nonzero(parent >= 0) - cores, "core": cores}
+    parts = " and ".join(counted(int(number), noun) for noun, number in inner.items() if number)
+    return counted(len(parent), "cluster") + (f", including {parts}" if parts else "")
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

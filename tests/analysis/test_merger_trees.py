@@ -171,7 +171,7 @@ def test_a_main_body_leaves_the_history_to_its_host():
     position[100:160, 0] += 2
     particles = from_arrays(position, ids=np.arange(400))
     young = clusters_from(particles, np.repeat([0, 1, -1], [100, 60, 240]), [-1, -1])
-    grown = clusters_from(particles, np.repeat([1, 2, 0], [100, 60, 240]), [-1, 0, 0])
+    grown = clusters_from(particles, np.repeat([1, 2, 0], [100, 60, 240]), [-1, 0, 0], True)
     smooth = clusters_from(particles, np.repeat([0, 1, 0], [100, 60, 240]), [-1, 0])
     trees = trees_of([young, grown, grown])
     assert trees.lost_in(summarise(smooth), Progress()) is None

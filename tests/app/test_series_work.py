@@ -189,9 +189,7 @@ def test_a_growing_halo_does_not_leave_its_name_to_its_main_body(monkeypatch):
 
     def snapshot(labels, parent):
         position = np.random.default_rng(len(parent)).random((200, 3))
-        clusters = clusters_from(from_arrays(position, ids=np.arange(200)), labels, parent)
-        clusters.run.result.height[0] = len(parent)  # the densest particle
-        return clusters
+        return clusters_from(from_arrays(position, ids=np.arange(200)), labels, parent, True)
 
     before = snapshot(np.repeat([0, -1], 100), [-1])
     after = snapshot(np.repeat([1, 2, 0], [95, 30, 75]), [-1, 0, 0])

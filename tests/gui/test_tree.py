@@ -44,7 +44,9 @@ def test_sorting_keeps_children_under_their_parents(app):
         assert sorted(ids) == list(range(len(clusters)))
         for parent in set(clusters.parent):
             siblings = ids[clusters.parent[ids] == parent]
-            assert (sign * np.diff(clusters.columns["significance"][siblings]) >= 0).all()
+            cores = clusters.main_body[siblings]  # which show no significance, and so come last
+            assert (sign * np.diff(clusters.columns["significance"][siblings[~cores]]) >= 0).all()
+            assert not cores[:-1].any()
             assert parent < 0 or ids[list(ids).index(parent) + 1] == siblings[0]
 
 
@@ -88,6 +90,20 @@ def test_main_branch_subtree_and_loose_particles(new_driver):
     on_branch = (clusters.labels >= 0) & (clusters.labels <= clusters.main_leaf[0])
     np.testing.assert_array_equal(app.selected_rows, np.flatnonzero(on_branch))
     assert clusters.n_loose[0] < on_branch.sum() < clusters.n[0]
+
+
+def test_a_main_body_is_shown_as_a_core_without_a_significance(new_driver):
+    app = new_driver().open(BOX.path, "astrolink")
+    clusters, model = app.state.clusters, app.window.tree.model
+    core = int(np.flatnonzero(clusters.main_body)[0])
+    satellite = int(np.flatnonzero((clusters.parent >= 0) & ~clusters.main_body)[0])
+    assert list(model.cells) == ["n", "significance"]
+    texts = {i: [model.text(model.rows.row_of(i), k) for k in (0, 2)] for i in (core, satellite)}
+    assert texts[core] == [f"#{core} core", ""]
+    assert texts[satellite][0] == f"#{satellite}" and float(texts[satellite][1]) > 0
+    assert f"{clusters.main_body.sum()} core" in app.window.status.summary.text()
+    app.window.tree.filter.setText("main_body = 1")
+    assert core in model.rows.ids and len(model.rows.ids) < len(clusters)
 
 
 def test_a_measured_column_can_be_chosen(app):
@@ -171,7 +187,10 @@ def test_the_loose_particles_of_the_root_follow_the_thresholds(app):
 
     clusters = app.state.clusters
     app.menu("Main branch")
-    on_branch = np.flatnonzero(clusters.labels <= clusters.main_leaf[0])
+    branch = [-1, 0]
+    while len(inner := np.flatnonzero(clusters.main_body & (clusters.parent == branch[-1]))):
+        branch.append(inner[0])
+    on_branch = np.flatnonzero(np.isin(clusters.labels, branch))
     np.testing.assert_array_equal(app.selected_rows, on_branch)
     app.menu("Loose particles")
     app.click(app.tree.viewport(), app.in_tree(0), CTRL)

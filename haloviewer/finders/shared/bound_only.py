@@ -116,6 +116,9 @@ def bound_clusters(clusters: Clusters, progress: Progress) -> Clusters:
     for i in np.flatnonzero(repeats).tolist():
         number[i] = number[parent[i]]
     segments = _segments(clusters, labels, departures, progress)
+    columns = dict(clusters.columns)
+    if "main_body" in columns:
+        columns["main_body"] = _still_main_bodies(clusters, parent, kept, repeats)
     return assemble(
         run,
         clusters.thresholds,
@@ -123,9 +126,28 @@ def bound_clusters(clusters: Clusters, progress: Progress) -> Clusters:
         number[parent[kept]],
         clusters.anchor[kept],
         variant=clusters.key[kept] % (1 << KEY_SHIFT),
-        columns={name: values[kept] for name, values in clusters.columns.items()},
+        columns={name: values[kept] for name, values in columns.items()},
         column_units=clusters.column_units,
     )
+
+
+def _still_main_bodies(
+    clusters: Clusters, parent: np.ndarray, kept: np.ndarray, repeats: np.ndarray
+) -> np.ndarray:
+    """A main body stays one if all between it and its new parent was that parent's inner part.
+
+    A cluster that `repeats` its parent is now that inner part, in place of any other.
+    """
+    inner = repeats | (clusters.main_body & ~np.isin(clusters.parent, parent[repeats]))
+
+    def first_listed(host: np.ndarray, above: np.ndarray, passable: np.ndarray) -> np.ndarray:
+        while (rising := (host >= 0) & passable[host]).any():
+            host = np.where(rising, above[host], host)
+        return host
+
+    above = np.where(repeats, parent, clusters.parent)
+    whole = first_listed(clusters.parent, above, inner & ~kept)
+    return np.asarray(inner & (parent >= 0) & (whole == first_listed(parent, parent, repeats)))
 
 
 def _unbind_each(

@@ -59,6 +59,8 @@ class _Imported(Finder):
             columns = {"kind": np.array(kinds)[arrays["kind"][kept]], **columns}
         length = run.particles.unit_of("position")
         mass = run.particles.unit_of("mass") if "mass" in run.particles.columns else ""
+        if "kind" in columns:
+            columns["main_body"] = columns["kind"] == "central"
         return assemble(
             run,
             thresholds,

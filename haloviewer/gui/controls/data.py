@@ -4,10 +4,9 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QWidget
 
 from haloviewer.app.state import Change, State
-from haloviewer.gui.captions import counted
 from haloviewer.gui.widgets import ElidedLabel, button, column, empty, label, number_text, row, tip
 from haloviewer.model.particles import Particles
-from haloviewer.render.wording import split_factor, with_labels
+from haloviewer.render.wording import counted, split_factor, with_labels
 
 
 class DataControls(QWidget):

@@ -14,12 +14,13 @@ from haloviewer.app import exporting, selecting
 from haloviewer.app.derived import Derived, Plan
 from haloviewer.app.state import Change, State
 from haloviewer.export.member_table import MemberColumn, copied_text, member_columns, sorted_rows
-from haloviewer.gui.captions import counted, selection_caption
+from haloviewer.gui.captions import selection_caption
 from haloviewer.gui.panels.member_model import MemberModel
 from haloviewer.gui.tree.model import Index
 from haloviewer.gui.widgets import ElidedLabel, button, column, row
 from haloviewer.model import index_ranges
 from haloviewer.model.progress import Progress
+from haloviewer.render.wording import counted
 
 _DESCENDING = Qt.SortOrder.DescendingOrder
 _MOST_LINES = 50_000_000  # Qt counts a table's pixels in 32 bits

@@ -9,7 +9,13 @@ from haloviewer.analysis.quantities import STABILITY, Quantity
 from haloviewer.analysis.table_properties import FEATURES
 from haloviewer.app import selecting
 from haloviewer.app.state import State
-from haloviewer.gui.captions import finder_column, quantity_text, with_unit
+from haloviewer.gui.captions import (
+    SHOWN_ELSEWHERE,
+    core_note,
+    finder_column,
+    quantity_text,
+    with_unit,
+)
 from haloviewer.model.masses import scaling_note
 from haloviewer.model.sphere import position_is_sky
 from haloviewer.render.wording import title_of, typeset
@@ -30,10 +36,12 @@ def finder_entries(state: State) -> Iterable[Entry]:
     clusters, single = state.clusters, selecting.only_cluster(state)
     if single is None:
         return
+    if note := core_note(state, single):
+        yield Entry(note, None, "It is not counted as a subhalo.\nIn scripts: main_body")
     for name in clusters.columns:
         values, unit = finder_column(state, name)
         text = quantity_text(values[single], unit)
-        if text and name not in ("x", "y", "z"):
+        if text and name not in SHOWN_ELSEWHERE:
             yield Entry(title_of(name), text, f"From {state.run.finder.title}.\nIn scripts: {name}")
     if tested := clusters.membership:
         yield Entry("Stability", f"{tested.stability[single]:.2f}", f"{STABILITY}\n{tested.method}")

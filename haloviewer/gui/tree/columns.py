@@ -28,7 +28,8 @@ _QUICK = {
     "parent": "The direct host",
     "tree_root": "The host at the top",
     "last_sub": "The last id of the subtree",
-    "main_leaf": "The end of the main branch",
+    "main_leaf": "The end of the branch of most massive children",
+    "main_body": "Whether it is only its host's inner part, or core, and so no subhalo",
 }
 COMPARED = {
     "match": "The best match in the comparison",
@@ -107,7 +108,7 @@ class TreeColumns:
 
     def _cells(self, name: str) -> Cells:
         state, clusters = self._state, self._state.clusters
-        if name in clusters.columns:
+        if name in clusters.columns and name != "main_body":
             return Cells(*finder_column(state, name), f"From {state.run.finder.title}.")
         if name == "mass":
             factor, unit = mass_unit(state)

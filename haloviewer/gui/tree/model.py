@@ -4,7 +4,7 @@ import numpy as np
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt
 
 from haloviewer.app.state import State
-from haloviewer.gui.captions import root_name
+from haloviewer.gui.captions import core_note, root_name
 from haloviewer.gui.tree.columns import Cells, RootCell
 from haloviewer.gui.tree.rows import ROOT_ROW, Rows
 from haloviewer.gui.widgets import number_text, tip
@@ -71,6 +71,9 @@ class TreeModel(QAbstractTableModel):
         if role == Qt.ItemDataRole.ToolTipRole and index.row() == ROOT_ROW:
             why_empty = self._root_cell(index.column()).why_empty if index.column() else ""
             return tip(why_empty or "All that was searched, whether in a cluster or not.")
+        cluster = self.rows.cluster_in(index.row())
+        if role == Qt.ItemDataRole.ToolTipRole and cluster >= 0:
+            return tip(core_note(self._state, cluster)) or None
         return None
 
     def headerData(

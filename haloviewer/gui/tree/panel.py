@@ -119,6 +119,7 @@ class TreePanel(QWidget):
         searchable = {
             "n": clusters.n,
             "level": clusters.level,
+            "main_body": clusters.main_body,
             **known,
         }
         if self.filter.text():

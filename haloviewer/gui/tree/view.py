@@ -77,7 +77,8 @@ class TreeView(QTableView):
                         QRectF(0, line.y() + 1, max(share * width, 3), height - 2),
                         QColor(shown.highlight),
                     )
-                text = state.theme.faint if hidden[cluster] else state.theme.foreground
+                text = shown.muted if clusters.main_body[cluster] else state.theme.foreground
+                text = state.theme.faint if hidden[cluster] else text
                 self._paint_cluster(painter, row, line, text)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
