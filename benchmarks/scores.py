@@ -1,10 +1,12 @@
-"""How right each finder is with nothing set, beside HDBSCAN and the astrolink package.
+"""How right each finder is with nothing set, beside HDBSCAN, the astrolink package and Rockstar.
 
-    python -m benchmarks.scores [COLUMN ...]
+    python -m benchmarks.scores [--seed N] [COLUMN ...] [PART ...]
 
-The real files are those in ../shared/data. HDBSCAN takes most of the 20 minutes.
+Name columns, parts or both to run only those: `astrolink nested`. The real files are those in
+../shared/data. HDBSCAN takes most of the time. See `benchmarks.rockstar` for how to get Rockstar.
 """
 
+import argparse
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -16,6 +18,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 import haloviewer as hv
+from benchmarks import one_halo_scores, rockstar
 from benchmarks.gaia_members import mixture_members
 from haloviewer.mocks import noise
 from haloviewer.model.features import feature_space
@@ -176,13 +179,68 @@ def mocks(find: Find) -> Iterator[tuple[str, str]]:
     yield f"a broad clump: seeds of {_SEEDS} found", str(sum(j >= 0.25 for j in jaccards))
 
 
-def main(names: list[str]) -> None:
-    parts = (boxes, labelled, mocks) if DATA.is_dir() else (mocks,)
-    print("| Data | " + " | ".join(names) + " |\n" + "|---" * (len(names) + 1) + "|", flush=True)
+PARTS = {"boxes": boxes, "labelled": labelled, "mocks": mocks}
+
+
+def print_row(*cells: str) -> None:
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def print_heading(*titles: str) -> None:
+    print()
+    print_row(*titles)
+    print("|---" * len(titles) + "|", flush=True)
+
+
+def whole_data_table(parts: list[str], columns: list[str]) -> None:
+    if not DATA.is_dir() and set(parts) - {"mocks"}:
+        print(f"{DATA} is absent, so its files are not scored.", file=sys.stderr)
+        parts = [part for part in parts if part == "mocks"]
+    print_heading("Data", *columns)
     for part in parts:
-        for cells in zip(*(part(FINDERS[name]) for name in names), strict=True):
-            print(f"| {cells[0][0]} | " + " | ".join(cell for _, cell in cells) + " |", flush=True)
+        for cells in zip(*(PARTS[part](FINDERS[name]) for name in columns), strict=True):
+            print_row(cells[0][0], *(cell for _, cell in cells))
+
+
+def one_halo_table(parts: list[str], columns: list[str], seed: int) -> None:
+    if not one_halo_scores.SCRIPT.is_file():
+        print(f"{one_halo_scores.SCRIPT} is absent, so its parts are not run.", file=sys.stderr)
+        return
+    if "Rockstar" in columns and not rockstar.program():
+        print(rockstar.ABSENT, file=sys.stderr)
+        columns = [name for name in columns if name != "Rockstar"]
+    if columns:
+        print_heading("Inside one halo", "Target", *columns)
+        for part in parts:
+            for cells in one_halo_scores.rows(part, columns, seed):
+                print_row(*cells)
+
+
+def main() -> None:
+    all_columns = list(dict.fromkeys([*FINDERS, *one_halo_scores.SEARCHES]))
+    all_parts = [*PARTS, *one_halo_scores.PARTS]
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    known = f"columns: {', '.join(all_columns)}; parts: {', '.join(all_parts)}"
+    parser.add_argument("names", nargs="*", metavar="NAME", help=known)
+    parser.add_argument("--seed", type=int, default=0, help="of the mocks inside one halo")
+    given = parser.parse_args()
+    if unknown := [name for name in given.names if name not in all_columns + all_parts]:
+        parser.error(f"there is no {unknown[0]}; {known}")
+    columns = [name for name in given.names if name in all_columns] or all_columns
+    parts = [name for name in given.names if name in all_parts] or all_parts
+
+    printed = False
+    for table, own_parts, own_columns in (
+        (whole_data_table, PARTS, FINDERS),
+        (partial(one_halo_table, seed=given.seed), one_halo_scores.PARTS, one_halo_scores.SEARCHES),
+    ):
+        chosen = [p for p in parts if p in own_parts], [c for c in columns if c in own_columns]
+        if all(chosen):
+            table(*chosen)
+            printed = True
+    if not printed:
+        parser.error(f"{', '.join(parts)} cannot be scored for {', '.join(columns)}")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or list(FINDERS))
+    main()
