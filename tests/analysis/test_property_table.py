@@ -108,7 +108,8 @@ def test_mass_function(run):
     found = mass_function(clusters)
     assert found.x_label == "M [Msun]"
     top = clusters.parent < 0
-    for curve, sizes in ((found.top_level, clusters.n[top]), (found.subclusters, clusters.n[~top])):
+    subs = ~top & ~clusters.main_body
+    for curve, sizes in ((found.top_level, clusters.n[top]), (found.subclusters, clusters.n[subs])):
         assert curve.mass == pytest.approx(np.unique(sizes) * 1e9)
         assert curve.count.tolist() == [(sizes >= size).sum() for size in np.unique(sizes)]
     unweighed = run_finder(from_arrays(run.particles.position), "fof").cut()

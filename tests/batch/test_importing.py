@@ -42,6 +42,7 @@ def snapshot(tmp_path):
 def assert_members(clusters):
     """The column `clump` has each particle's subhalo; 3 and 4 are what no subhalo binds."""
     table, clump = clusters.table(), clusters.run.particles["clump"]
+    assert table["main_body"].tolist() == (table["kind"] == "central").tolist()
     of_kind = {"group": ([0, 1, 3], [2, 4]), "central": ([0], [], [2]), "satellite": ([], [1])}
     for i, (kind, number) in enumerate(zip(table["kind"], table["catalogue_id"], strict=True)):
         expected = np.flatnonzero(np.isin(clump, of_kind[kind][number]))

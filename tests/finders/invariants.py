@@ -31,6 +31,8 @@ def check_forest(clusters):
         assert (np.diff(clusters.mass[children]) <= 0).all()
         assert table["n_loose"][i] == table["n"][i] - table["n"][children].sum()
         assert table["last_sub"][i] == (table["last_sub"][children[-1]] if len(children) else i)
+        assert table["main_body"][children].sum() <= 1
+        assert table["parent"][i] >= 0 or not table["main_body"][i]
         assert table["main_leaf"][i] == (table["main_leaf"][children[0]] if len(children) else i)
         assert table["tree_root"][i] == (table["tree_root"][parent] if parent >= 0 else i)
         assert table["level"][i] == (table["level"][parent] + 1 if parent >= 0 else 0)
