@@ -14,7 +14,7 @@ from haloviewer.model.features import filter_notice
 from haloviewer.model.particles import Metadata, Particles, Source
 from haloviewer.model.progress import Progress
 from haloviewer.readers.core.columns import Values, columns_of, define_all
-from haloviewer.readers.core.compression import without_packing
+from haloviewer.readers.core.compression import removing_copies_on_failure, without_packing
 from haloviewer.readers.core.contents import CHUNK_ROWS, Contents, Field
 from haloviewer.readers.core.gather import Gatherer
 from haloviewer.readers.core.header import Header
@@ -156,6 +156,7 @@ def load(
     return load_with(path, Options.checked(options), progress or Progress())
 
 
+@removing_copies_on_failure()
 def load_with(path: PathLike, options: Options, progress: Progress) -> Particles:
     progress.stage("Reading the header")
     contents, header = inspect_with(path, options)
@@ -188,6 +189,7 @@ def particles_of(
     return particles
 
 
+@removing_copies_on_failure()
 def inspect_with(path: PathLike, options: Options) -> tuple[Contents, Header]:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Give the path of a file, not a {type(path).__name__}.")

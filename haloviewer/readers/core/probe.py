@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
+from typing import IO, cast
 
 from haloviewer.model.errors import Cancelled, InputError
-from haloviewer.readers.core.compression import seekable, unpacker_of
+from haloviewer.readers.core.compression import Unpacking, seekable, unpacker_of
 
 _HEAD_BYTES = 1 << 14
 
@@ -31,7 +31,7 @@ class Probe:
         return self._unpacker is not None
 
     def unpacked(self, raw: IO[bytes]) -> IO[bytes]:
-        return self._unpacker(raw) if self._unpacker else raw
+        return cast(IO[bytes], Unpacking(self.path, raw, self._unpacker)) if self._unpacker else raw
 
 
 @contextmanager
