@@ -1,12 +1,15 @@
 """What is on screen, as a Python script or as a command that makes it again."""
 
 import json
+import keyword
+import math
 import os
-import pprint
+import re
 import shlex
-import subprocess
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from haloviewer.exploration.explored_run import (
     ExploredRun,
@@ -37,9 +40,9 @@ def as_python(explored: ExploredRun, progress: Progress, dark: bool = True) -> s
     if source is None:
         body.append("# p holds the particles that were given to hv.show.")
         named = explored.run.particles.definitions
-        body += [f"p.define({name!r}, {text!r})" for name, text in named.items()]
+        body += [f"p.define({_literal(name)}, {_literal(text)})" for name, text in named.items()]
     else:
-        body.append(f"p = hv.load({_arguments(repr(source.path), **source.options)})")
+        body.append(f"p = hv.load({_arguments([_literal(source.path)], source.options)})")
     lineage = [each for each in explored.lineage() if can_be_scripted(each.run)] or [explored]
     while len(lineage) > 1 and any(isinstance(outer_of(each), str) for each in lineage[1:]):
         del lineage[0]  # a later run is given its rows outright
@@ -52,27 +55,24 @@ def as_python(explored: ExploredRun, progress: Progress, dark: bool = True) -> s
         slow = {name: value for name, value in values.items() if name in run.settings}
         live = {name: value for name, value in values.items() if name not in slow}
         if (where := repeatable_filter(run)) and rows:
-            body.append(f"rows = rows[np.ma.filled(p[{where!r}][rows] != 0, False)]")
+            body.append(f"rows = rows[np.ma.filled(p[{_literal(where)}][rows] != 0, False)]")
             imports.append("import numpy as np")
         elif where:
-            rows = f"rows={where!r}"
+            rows = f"rows={_literal(where)}"
         found = _arguments(
-            "p", repr(run.finder.name), f"features={list(run.features)!r}", rows, **slow
+            ["p", _literal(run.finder.name), f"features={_literal(run.features)}", rows], slow
         )
-        body += [f"run = hv.find({found})", f"c = run.cut({_arguments(**live)})"]
+        body += [f"run = hv.find({found})", f"c = run.cut({_arguments([], live)})"]
         if tested := run.membership:
             same = step.finished_cut(progress).membership and not inner
-            cut = "c" if same else f"run.cut({_arguments(**tested.thresholds)})"
-            body.append(f"m = hv.membership({cut}, samples={tested.samples}, seed={tested.seed})")
+            cut = "c" if same else f"run.cut({_arguments([], tested.thresholds)})"
+            repeats = {"samples": tested.samples, "seed": tested.seed}
+            body.append(f"m = hv.membership({_arguments([cut], repeats)})")
         if inner:
             body += _rows_code(inner, imports, progress)
             rows = "rows=rows"
-    body.append(
-        "view = "
-        + pprint.pformat(_view_json(explored), width=92, sort_dicts=False).replace(
-            "\n", "\n       "
-        )
-    )
+    view = [f"    {_literal(k)}: {_literal(v)}," for k, v in _view_json(explored).items()]
+    body += ["view = {", *view, "}"] if view else ["view = {}"]
     theme = "" if dark else ', theme="light"'
     body.append(f'hv.save_figure(c, "figure.pdf", view=view{theme})')
     body.append('hv.save_catalogue(c, "clusters.csv", view=view)')
@@ -102,7 +102,27 @@ def as_command(explored: ExploredRun, spill: Callable[[str], str], dark: bool = 
     if view:
         words += ["--view", json_argument(view)]
     words += ["--out", "clusters.csv", "--figure", "figure.pdf"] + ["--theme=light"] * (not dark)
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    return command_line(words, windows=os.name == "nt")
+
+
+def command_line(words: Sequence[str], windows: bool) -> str:
+    """Quoted for a POSIX shell or for cmd.exe, so that each word arrives as it is."""
+    # A terminal acts on control characters that are pasted into it, even between quotes.
+    unquotable = r"[\x00-\x1f\x7f]" if windows else r"[\x00-\x08\x0b-\x1f\x7f]"
+    for word in words:
+        if re.search(unquotable, word):
+            raise InputError(f"A command cannot hold the text {word!r}. Use Copy as Python.")
+    return " ".join(map(_quoted_for_cmd, words)) if windows else shlex.join(words)
+
+
+def _quoted_for_cmd(word: str) -> str:
+    if re.fullmatch(r"[\w.:/\\=+-]+", word):
+        return word
+    # cmd.exe expands %NAME% even between quotes, so each % is escaped outside them.
+    # A doubled quote is a plain one for the program, and does not end the quoting for cmd.exe.
+    # Backslashes are special only before a quote, where they must be doubled.
+    parts = (re.sub(r'(\\+)(?="|$)', r"\1\1", part).replace('"', '""') for part in word.split("%"))
+    return "^%".join(f'"{part}"' for part in parts)
 
 
 def _view_json(explored: ExploredRun) -> dict[str, Json]:
@@ -113,10 +133,29 @@ def _view_json(explored: ExploredRun) -> dict[str, Json]:
     return view
 
 
-def _arguments(*words: str, **keywords: object) -> str:
-    return ", ".join(
-        [*filter(None, words), *(f"{name}={value!r}" for name, value in keywords.items())]
-    )
+def _arguments(code: Sequence[str], keywords: Mapping[str, object]) -> str:
+    """`code` is our own. The keywords may come from a file, so names are checked as well."""
+    written = [
+        f"{name}={_literal(value)}"
+        if name.isascii() and name.isidentifier() and not keyword.iskeyword(name)
+        else f"**{_literal({name: value})}"
+        for name, value in keywords.items()
+    ]
+    return ", ".join([*filter(None, code), *written])
+
+
+def _literal(value: object) -> str:
+    """Python source for plain data. Every value that enters a script goes through this."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, Mapping):
+        pairs = (f"{_literal(key)}: {_literal(each)}" for key, each in value.items())
+        return "{" + ", ".join(pairs) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_literal, value)) + "]"
+    if isinstance(value, float) and not math.isfinite(value):
+        return f'float("{value}")'
+    return repr(value if isinstance(value, int | float | None) else str(value))
 
 
 def _rows_code(inside: Inside, imports: list[str], progress: Progress) -> list[str]:
