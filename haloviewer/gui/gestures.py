@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from PySide6.QtCore import QEvent, QPointF, Qt
-from PySide6.QtGui import QInputDevice, QNativeGestureEvent, QWheelEvent
+from PySide6.QtGui import QGuiApplication, QInputDevice, QNativeGestureEvent, QWheelEvent
 
 _ZOOM_PER_NOTCH, _NOTCH, _PIXELS_PER_NOTCH = 1.25, 120, 60
 
@@ -30,6 +30,8 @@ def gesture_of(event: QEvent) -> Gesture | None:
     if event.modifiers() & Qt.KeyboardModifier.ControlModifier:
         return Gesture(at, zoom, QPointF(), True)
     touchpad = event.deviceType() == QInputDevice.DeviceType.TouchPad
+    # On Wayland, Qt calls every pointer a touchpad. There, only fingers scroll in phases.
+    touchpad &= not QGuiApplication.platformName().startswith("wayland")
     if touchpad or event.phase() != Qt.ScrollPhase.NoScrollPhase or turn.x():
         pixels = QPointF(event.pixelDelta())
         return Gesture(at, 1.0, turn * _PIXELS_PER_NOTCH if pixels.isNull() else pixels)

@@ -1,5 +1,7 @@
 """A small screen, a light desktop and a touchpad."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, QPointF, QRect, Qt
@@ -7,7 +9,7 @@ from PySide6.QtGui import QKeySequence, QNativeGestureEvent, QPointingDevice, QW
 from PySide6.QtWidgets import QApplication
 
 from haloviewer.app import selecting
-from haloviewer.gui import widgets
+from haloviewer.gui import gestures, widgets
 from haloviewer.gui.help import shortcuts_text
 from haloviewer.gui.settings import user_settings
 from haloviewer.gui.style import appearance
@@ -38,6 +40,24 @@ def slide(app, plot, pixels):
         plot.viewport(), QWheelEvent(at, handle.mapToGlobal(at), pixels, 2 * pixels, *rest)
     )
     app.settle()
+
+
+@pytest.mark.parametrize(
+    ("platform", "phase", "zooms"),
+    [
+        ("wayland", "NoScrollPhase", True),
+        ("wayland", "ScrollUpdate", False),
+        ("xcb", "NoScrollPhase", False),
+    ],
+)
+def test_a_wheel_zooms_although_wayland_calls_it_a_touchpad(
+    qapp, monkeypatch, platform, phase, zooms
+):
+    monkeypatch.setattr(gestures, "QGuiApplication", SimpleNamespace(platformName=lambda: platform))
+    monkeypatch.setattr(QWheelEvent, "deviceType", lambda _: QPointingDevice.DeviceType.TouchPad)
+    turn = QPoint(), QPoint(0, 120), NO_BUTTON, NONE, Qt.ScrollPhase[phase], False
+    gesture = gestures.gesture_of(QWheelEvent(QPointF(), QPointF(), *turn))
+    assert (gesture.zoom > 1, gesture.slide.isNull()) == (zooms, zooms)
 
 
 def test_all_fits_a_small_screen_and_no_notice_covers_the_scene(new_driver):
