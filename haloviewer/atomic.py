@@ -12,9 +12,12 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from haloviewer.model.errors import InputError
+
+if TYPE_CHECKING:
+    import h5py
 
 Stamp = tuple[int, int, int]
 _HOST = f"{zlib.crc32(platform.node().encode()):08x}"
@@ -53,6 +56,18 @@ def check_writable(path: str | os.PathLike[str]) -> Path:
     if target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
         raise InputError(f"Cannot write {target}: it is read-only.")
     return target
+
+
+def try_writing_in(folder: str | os.PathLike[str]) -> None:
+    """Make the folder if need be, and raise an `OSError` unless a file can be made in it.
+
+    `tempfile` will not do: on Windows it takes a refusal for a name in use, and tries on and on.
+    """
+    os.makedirs(folder, exist_ok=True)
+    probe = Path(folder, f".haloviewer-{secrets.token_hex(8)}")
+    probe.touch(exist_ok=False)
+    with suppress(OSError):
+        probe.unlink()
 
 
 @contextmanager
@@ -112,6 +127,19 @@ def remove_unfinished() -> None:
         if f"-{os.getpid()}-" in temporary.name:  # a forked child inherits the set
             with suppress(OSError):
                 temporary.unlink()
+
+
+def hdf5_without_lock(path: str | os.PathLike[str]) -> "h5py.File":
+    """Open to read. Locks fail on many clusters' file systems, and a whole file needs none."""
+    import h5py
+
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        # A file that this process has open already must be opened in the same way.
+        if "locking" not in str(error):
+            raise
+        return h5py.File(path, "r")
 
 
 class _ForgivingFile(io.FileIO):

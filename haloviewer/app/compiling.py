@@ -8,7 +8,6 @@ import os
 import platform
 import subprocess
 import sys
-import tempfile
 import threading
 from collections import deque
 from collections.abc import Sequence
@@ -19,6 +18,7 @@ from pathlib import Path
 
 import psutil
 
+from haloviewer.atomic import try_writing_in
 from haloviewer.model.errors import InputError
 from haloviewer.model.progress import Progress
 from haloviewer.spatial.threads import thread_count
@@ -51,7 +51,7 @@ class Compilation:
     def _feed(self) -> None:
         try:
             with subprocess.Popen(
-                [sys.executable, "-P", "-m", "haloviewer.app.kernel_workloads"],
+                [sys.executable, "-P", "-m", "haloviewer.app.kernel_workloads", str(os.getpid())],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
@@ -147,7 +147,6 @@ def _stamps() -> list[Path]:
 def _writable_stamp() -> Path | None:
     for stamp in _stamps():
         with suppress(OSError):
-            stamp.parent.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=stamp.parent).close()
+            try_writing_in(stamp.parent)
             return stamp
     return None

@@ -1,18 +1,21 @@
 """Small searches and measurements that, between them, call every kernel as real data do.
 
 Run as a program, it does the workload named on each line of its input, and answers with the name.
+Its argument is the id of the process that it works for.
 """
 
 import gc
 import os
-import queue
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
 
 import numpy as np
+import psutil
 
 from haloviewer.model.arrays import from_arrays
 from haloviewer.model.particles import Particles
@@ -127,26 +130,32 @@ WORKLOADS: dict[str, Callable[[], object]] = {
 }
 
 
-def _serve() -> None:
-    names: queue.SimpleQueue[str] = queue.SimpleQueue()
+def _end_with(parent: int) -> None:
+    """Nobody waits any more once the parent has ended, and a compilation cannot be interrupted."""
+    if sys.platform == "win32":
+        with suppress(psutil.NoSuchProcess):
+            psutil.Process(parent).wait()
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+    os._exit(0)
 
-    def listen() -> None:
-        for line in sys.stdin:
-            names.put(line.strip())
-        os._exit(0)  # nobody waits any more, and a compilation cannot be interrupted
 
-    threading.Thread(target=listen, daemon=True).start()
+def _serve(parent: int) -> None:
+    # Only this thread may read the input. On Windows, one that waits for it meanwhile
+    # would stall the import of any compiled module for good.
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     gc.disable()  # it would take a quarter of the time
-    while True:
-        name = names.get()
+    for name in map(str.strip, sys.stdin):
         try:
             WORKLOADS[name]()
         except Exception as error:
-            name = repr(error)
+            name = ascii(error)
         print(name, flush=True)
         gc.collect(0)
+    os._exit(0)  # there is nothing to tidy up, and the parent waits
 
 
 if __name__ == "__main__":
-    _serve()
+    _serve(int(sys.argv[1]))

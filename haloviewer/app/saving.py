@@ -3,10 +3,12 @@
 import secrets
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QLockFile, QObject, QStandardPaths, QTimer, Signal
+import psutil
+from PySide6.QtCore import QLockFile, QObject, QStandardPaths, QSysInfo, QTimer, Signal
 
 from haloviewer.app.jobs import WRITE
 from haloviewer.app.opening import Opener, Request
@@ -113,9 +115,7 @@ class ExplorationSaver(QObject):
         remove_abandoned(self._folder)
         found = self._folder.glob(f"[!.]*{SUFFIX}")
         for path in sorted(found, key=lambda path: (stamp_of(path) or (0,))[-1], reverse=True):
-            lock = _lock_of(path)
-            if path != self._autosave and lock.tryLock(0):
-                lock.unlock()
+            if path != self._autosave and _is_abandoned(path):
                 actions = (
                     ("Restore", partial(self.restore_wanted.emit, Request(path))),
                     ("Discard", partial(path.unlink, missing_ok=True)),
@@ -222,6 +222,21 @@ class ExplorationSaver(QObject):
         if not self._warned:
             self._warned = True
             self._state.tell(f"Your work cannot be autosaved. {describe_failure(error)}")
+
+
+def _is_abandoned(autosave: Path) -> bool:
+    lock = _lock_of(autosave)
+    if lock.tryLock(0):
+        lock.unlock()
+        return True
+    # On a file system without locks, Qt cannot take over the lock of a process that has ended.
+    with suppress(OSError, ValueError):
+        path = Path(lock.fileName())
+        pid, _, host, *_ = path.read_text("utf-8").splitlines()
+        if host == QSysInfo.machineHostName() and not psutil.pid_exists(int(pid)):
+            path.unlink()
+            return True
+    return False
 
 
 def _lock_of(path: Path) -> QLockFile:

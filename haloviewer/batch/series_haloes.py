@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from haloviewer.analysis.merger_links import Summary
-from haloviewer.atomic import hdf5_stream, replacing
+from haloviewer.atomic import hdf5_stream, hdf5_without_lock, replacing
 from haloviewer.export.catalogue import Catalogue, read_catalogue, write_catalogue
 from haloviewer.model.errors import InputError
 
@@ -43,12 +43,10 @@ class KeptHaloes(NamedTuple):
         return haloes
 
     def read(self) -> Haloes:
-        import h5py
-
         assert self.path is not None
         try:
             catalogue = read_catalogue(self.path)
-            with h5py.File(_beside(self.path), "r") as file:
+            with hdf5_without_lock(_beside(self.path)) as file:
                 haloes = {name: np.asarray(values) for name, values in file["haloes"].items()}
                 arrays = [np.asarray(file[name]) for name in _ARRAYS]
         except (InputError, OSError, KeyError, RuntimeError) as error:

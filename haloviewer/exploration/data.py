@@ -17,6 +17,7 @@ from haloviewer.model.cosmology import Cosmology
 from haloviewer.model.errors import InputError
 from haloviewer.model.particles import Column, Metadata, Particles
 from haloviewer.model.progress import Progress
+from haloviewer.model.saved_checks import SavedValues
 from haloviewer.model.units import Unit, Units
 from haloviewer.readers.core.columns import define_all
 from haloviewer.readers.core.earlier_releases import load_as_release
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     import h5py
 
 _BLOCK, _MOST_BLOCKS = 1 << 20, 2048
+_MOST_COMPRESSED = 1100  # we compress nothing, but h5repack may have; this is the limit of gzip
 _fingerprints: WeakKeyDictionary[Particles, str] = WeakKeyDictionary()
 
 
@@ -131,7 +133,12 @@ def write_array(group: h5py.Group, name: str, values: np.ndarray) -> None:
 
 
 def read_array(dataset: h5py.Dataset) -> np.ndarray:
+    """Only what is really stored in the file, so that a small file cannot claim all memory."""
+    stored = 0 if dataset.external or dataset.is_virtual else dataset.id.get_storage_size()
+    if dataset.nbytes > stored * (_MOST_COMPRESSED if dataset.compression else 1):
+        raise InputError(f"The exploration is damaged: it does not hold all of {dataset.name}.")
     values = np.asarray(dataset[()])
+    values = values.astype(values.dtype.newbyteorder("="), copy=False)
     return np.char.decode(values, "utf-8") if values.dtype.kind == "S" else values
 
 
@@ -153,6 +160,28 @@ def _embed(particles: Particles, group: h5py.Group) -> DataEntry:
     return {"columns": columns, "meta": asdict(particles.meta), "definitions": named}
 
 
+def _check_embedded(particles: Particles) -> None:
+    """The columns must fit each other, as those of a reader or of `from_arrays` do."""
+    arrays = {name: np.asarray(column.values) for name, column in particles.columns.items()}
+    saved, count, meta = SavedValues(arrays, {}), len(particles), particles.meta
+    for name, column in particles.columns.items():
+        values = arrays[name]
+        width = len(column.components) or (values.shape[1] if values.ndim == 2 else None)
+        saved.array(name, np.generic, count, width=width, nan=True)
+        saved.require(not column.numeric or values.dtype.kind in "biuf", name, "is not numeric")
+    for name, axes in (("position", 2), ("velocity", 2), ("mass", 1)):
+        if name in arrays:
+            usable = arrays[name].ndim == axes and arrays[name].dtype in (np.float32, np.float64)
+            saved.require(usable, name, "has the wrong shape or type")
+    sizes = list(meta.types.values())
+    saved.require(
+        not sizes or (min(sizes) >= 0 and sum(sizes) == count), "types", "does not add up"
+    )
+    period = particles.period
+    saved.require(len(period) == arrays["position"].shape[1], "box_size", "has the wrong length")
+    saved.require(np.isfinite(period) & (period >= 0), "box_size", "is not a length")
+
+
 def _unembed(entry: DataEntry, group: h5py.Group) -> Particles:
     columns = {}
     for number, (name, unit, components, numeric, wraps) in enumerate(entry["columns"]):
@@ -169,5 +198,6 @@ def _unembed(entry: DataEntry, group: h5py.Group) -> Particles:
     )
     meta["cosmology"] = entry["meta"]["cosmology"] and Cosmology(**entry["meta"]["cosmology"])
     particles = Particles(columns, Metadata(**meta))  # type: ignore[arg-type]
+    _check_embedded(particles)
     define_all(particles, entry.get("definitions", {}))
     return particles

@@ -258,7 +258,7 @@ def _selection_of(marks: list[Mark], here: _Haloes) -> Selection:
         if mark.ranges is None:
             keys += [mark.keys[here.digest]] if here.digest in mark.keys else []
         elif here.digest in mark.keys:
-            fixed = mark.ranges
+            fixed = mark.ranges.clip(max=len(here.clusters.run.result.order))  # it may be damaged
         else:
             fixed = _ranges_of_rows(here.clusters.run, here.rows_of(mark.ids))
     return Selection(tuple(dict.fromkeys(keys)), fixed=fixed)

@@ -8,11 +8,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from haloviewer.atomic import hdf5_without_lock
 from haloviewer.exploration.contents import FORMAT, FORMAT_VERSION, SUFFIX, Exploration
 from haloviewer.exploration.data import DataChanged, DataMissing, read_array, restore_data
 from haloviewer.exploration.explored_run import ExploredRun, Inside
 from haloviewer.exploration.manifest import Manifest, RunEntry
-from haloviewer.exploration.marks import Mark, SeriesMarks
+from haloviewer.exploration.marks import Mark, SeriesMarks, run_digest
 from haloviewer.exploration.membership import read_membership
 from haloviewer.exploration.view_json import malformed, selection_from_json, view_from_json
 from haloviewer.finders import get_finder
@@ -24,6 +27,7 @@ from haloviewer.model.particles import Particles
 from haloviewer.model.progress import Progress
 from haloviewer.model.results import SearchResult
 from haloviewer.model.run import Run
+from haloviewer.model.saved_checks import SavedValues
 from haloviewer.render.view import View
 from haloviewer.version import VERSION
 
@@ -32,10 +36,8 @@ if TYPE_CHECKING:
 
 
 def is_exploration(path: str | os.PathLike[str]) -> bool:
-    import h5py
-
     try:
-        with h5py.File(path, "r") as file:
+        with hdf5_without_lock(path) as file:
             return str(file.attrs.get("format")) == FORMAT
     except (OSError, KeyError, RuntimeError, TypeError, ValueError):
         return Path(path).suffix == SUFFIX and Path(path).is_file()
@@ -48,13 +50,11 @@ def open_exploration(
     accept_changes: bool = False,
 ) -> Exploration:
     """`located` is where the user says the data are now."""
-    import h5py
-
     progress.stage("Opening the exploration")
     if not os.path.isfile(path):
         raise InputError(f"There is no file {path}.")
     try:
-        with h5py.File(path, "r") as file, malformed("exploration"):
+        with hdf5_without_lock(path) as file, malformed("exploration"):
             if str(file.attrs.get("format")) != FORMAT:
                 raise InputError(f"{Path(path).name} is not a saved exploration, or is damaged.")
             if int(file.attrs["format_version"]) > FORMAT_VERSION:
@@ -164,7 +164,9 @@ class _Reader:
                     str(inside["title"]),
                 )
         with self._or_left_out(f"The work of {name} in other snapshots", "list of haloes"):
-            explored.marks = SeriesMarks(_marks(entry, group), tuple(entry.get("left_runs", ())))
+            explored.marks = SeriesMarks(
+                _marks(entry, group, run), tuple(entry.get("left_runs", ()))
+            )
         return explored
 
     def _thresholds(self, run: Run, saved: Values, name: str) -> Values:
@@ -206,16 +208,24 @@ def _with_field(view: View, field: str, value: object, run: Run) -> View:
     return replace(view, **{field: getattr(view_from_json({field: value}, run), field)})
 
 
-def _marks(entry: RunEntry, group: "h5py.Group") -> tuple[Mark, ...]:
+def _marks(entry: RunEntry, group: "h5py.Group", run: Run) -> tuple[Mark, ...]:
     if not entry.get("marks"):
         return ()
-    marks, rest = [], read_array(group["marks"])
+    saved = SavedValues({"marks": read_array(group["marks"])}, {})
+    marks, rest = [], saved.array("marks", np.int64)
+    lengths = [length or 0 for mark in entry["marks"] for length in (mark["ids"], mark["ranges"])]
+    saved.require(min(lengths) >= 0 and sum(lengths) == len(rest), "marks", "has the wrong length")
     for mark in entry["marks"]:
         ids, rest = rest[: mark["ids"]], rest[mark["ids"] :]
         ranges = None
         if mark["ranges"] is not None:
             ranges, rest = rest[: mark["ranges"]], rest[mark["ranges"] :]
         keys = {str(digest): int(key) for digest, key in mark["keys"].items()}
+        if ranges is not None:
+            # They may belong to the run of another snapshot, whose size is not known here.
+            count = len(run.result.order) if run_digest(run) in keys else 2**31
+            ascending = (np.diff(ranges, prepend=0, append=count) >= 0).all()
+            saved.require(ascending and len(ranges) % 2 == 0, "marks", "holds a wrong selection")
         marks.append(Mark(str(mark["field"]), str(mark["value"]), ids, keys, ranges))
     return tuple(marks)
 

@@ -51,7 +51,7 @@ class SavedValues:
         self.require(fits, name, f"has the wrong shape, {values.shape}")
         # Searches that found nothing have saved empty arrays of any numeric type.
         typed = np.issubdtype(values.dtype, dtype) or (not values.size and values.dtype.kind == "i")
-        self.require(typed and values.dtype.isnative, name, f"has the wrong type, {values.dtype}")
+        self.require(typed, name, f"has the wrong type, {values.dtype}")
         if values.size and values.dtype.kind in "iuf":
             least, most = (np.fmin, np.fmax) if nan else (np.minimum, np.maximum)
             ends = float(least.reduce(values, axis=None)), float(most.reduce(values, axis=None))

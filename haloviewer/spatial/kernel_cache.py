@@ -23,7 +23,7 @@ import numba
 import numpy as np
 from numba.core import caching, runtime, serialize
 
-from haloviewer.atomic import replacing
+from haloviewer.atomic import replacing, try_writing_in
 
 _LIBRARIES = {"llvmlite", "numba", "numpy", *sys.stdlib_module_names}
 _VERSIONS = sys.version, numba.__version__, llvmlite.__version__, np.__version__
@@ -40,6 +40,19 @@ def _optional(method: Callable[..., object]) -> Callable[..., object]:
             return None
 
     return attempt
+
+
+def _ensure_cache_path(locator: Any) -> None:
+    try_writing_in(locator.get_cache_path())
+
+
+class _NumbaCache(caching.CompileResultCacheImpl):
+    """numba tries each folder with `tempfile`, which on Windows hangs in a read-only one."""
+
+    _locator_classes = [  # noqa: RUF012
+        type(locator.__name__, (locator,), {"ensure_cache_path": _ensure_cache_path})
+        for locator in caching.CompileResultCacheImpl._locator_classes
+    ]
 
 
 class KernelCache(caching.NullCache):
@@ -73,11 +86,11 @@ class KernelCache(caching.NullCache):
     @functools.cached_property
     def _numba(self) -> caching.CompileResultCacheImpl:
         try:
-            return caching.CompileResultCacheImpl(inspect.unwrap(self._kernel))
+            return _NumbaCache(inspect.unwrap(self._kernel))
         except RuntimeError:
             # Neither the installation nor the home folder can be written.
             numba.config.CACHE_DIR = _private_temporary_folder()  # type: ignore[attr-defined]
-            return caching.CompileResultCacheImpl(inspect.unwrap(self._kernel))
+            return _NumbaCache(inspect.unwrap(self._kernel))
 
     def _path(self, signature: tuple, context: Any) -> Path:
         target = str(signature), context.codegen().magic_tuple(), _VERSIONS

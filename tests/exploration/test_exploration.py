@@ -24,9 +24,11 @@ from haloviewer.exploration.view_json import view_to_json
 from haloviewer.finders import METHODS
 from haloviewer.finders.shared.unsearched import unsearched_run
 from haloviewer.mocks.samples import BOX
+from haloviewer.model.particles import Column
 from haloviewer.model.progress import Progress
 from haloviewer.model.selection import Selection
 from tests.clumps import three_clumps, write_csv
+from tests.exploration.rewriting import rewritten
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -80,10 +82,12 @@ def test_particles_from_arrays_are_kept_in_the_file(tmp_path):
     particles = hv.from_arrays(
         clumps.position, ids=gappy, box_size=[1, 2, 3], kind=np.where(gappy.mask, "ω", "b")
     )
+    particles.columns["from_fits"] = Column(clumps["feh"].astype(">f8"))
     save(particles, tmp_path / "a.hvx")
     again = open_exploration(tmp_path / "a.hvx", Progress()).explored_runs[0].run.particles
     assert again.meta == particles.meta and again.ids.tolist() == gappy.tolist()
     np.testing.assert_array_equal(again["kind"], particles["kind"])
+    np.testing.assert_array_equal(again["from_fits"], clumps["feh"])
 
 
 def test_a_moved_folder_opens(saved, tmp_path):
@@ -119,10 +123,8 @@ def damaged(tmp_path, change):
     """A copy of the version 1 file, after `change` has had its manifest and the open file."""
     shutil.copy(FIXTURES / "exploration_v1_data.hdf5", tmp_path)
     path = shutil.copyfile(FIXTURES / "exploration_v1.hvx", tmp_path / "a.hvx")
-    with h5py.File(path, "r+") as file:
-        manifest = json.loads(file.pop("manifest")[()].tobytes())
+    with rewritten(path) as (manifest, file):
         change(manifest, file)
-        file["manifest"] = np.frombuffer(json.dumps(manifest).encode(), np.uint8)
     return open_exploration(path, Progress())
 
 

@@ -1,5 +1,6 @@
 """Saving, autosaving and exporting from the window."""
 
+import os
 import shlex
 import shutil
 import sqlite3
@@ -110,6 +111,16 @@ def test_unsaved_work_is_offered_after_a_crash(app, new_driver, monkeypatch):
     other.window.saver.offer_recovery()
     act(other, "Restore")
     assert other.tree_text(1, 0) == HOSTILE and other.window.saver.unsaved
+
+
+def test_a_crash_is_recognised_on_a_file_system_without_locks(qapp, tmp_path, monkeypatch):
+    (lock := saving._lock_of(tmp_path / "a.hvx")).tryLock(0)
+    text = (tmp_path / "a.hvx.lock").read_text()
+    lock.unlock()
+    monkeypatch.setattr(saving.QLockFile, "tryLock", lambda *_: False)
+    for pid, has_ended in ((os.getpid(), False), (2**30, True)):
+        (tmp_path / "a.hvx.lock").write_text(text.replace(str(os.getpid()), str(pid), 1))
+        assert saving._is_abandoned(tmp_path / "a.hvx") == has_ended
 
 
 def test_exporting_the_selected_cluster_and_its_particles(app, tmp_path):

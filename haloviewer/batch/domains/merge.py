@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from haloviewer.atomic import try_writing_in
 from haloviewer.export.catalogue import Catalogue, hdf5_format
 from haloviewer.export.catalogue.contents import Table, joined, renumbered
 from haloviewer.export.catalogue.multidark import multidark_columns
@@ -79,6 +80,7 @@ def _members_in(file: Path) -> Table:
 def _on_disk(folder: Path, count: int, dtype: np.dtype) -> np.ndarray:
     if not count:
         return np.empty(0, dtype)
+    try_writing_in(folder)
     with tempfile.TemporaryFile(dir=folder) as file:
         # Really written: a full disk is then an error here, and not a crash in the mapping.
         for first in range(0, count, 1 << 20):

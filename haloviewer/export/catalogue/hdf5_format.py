@@ -6,7 +6,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from haloviewer.atomic import hdf5_stream
+from haloviewer.atomic import hdf5_stream, hdf5_without_lock
 from haloviewer.export.catalogue.contents import Table, is_text
 from haloviewer.model.progress import Progress
 
@@ -36,12 +36,12 @@ def write(
 
 
 def read_header(path: Path) -> dict[str, str]:
-    with h5py.File(path) as file:
+    with hdf5_without_lock(path) as file:
         return dict(file.attrs)
 
 
 def read_table(path: Path, name: str, dtypes: Mapping[str, np.dtype]) -> Table:
-    with h5py.File(path) as file:
+    with hdf5_without_lock(path) as file:
         return {
             column: (dataset.asstr() if dataset.dtype.kind == "O" else dataset)[:]
             for column, dataset in file[name].items()

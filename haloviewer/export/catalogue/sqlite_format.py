@@ -1,9 +1,11 @@
 """SQLite: a table for each of ours, indexed for `between`, and `provenance` and `units`."""
 
+import os
 import sqlite3
 from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
+from urllib.parse import quote
 
 import numpy as np
 
@@ -37,7 +39,7 @@ def write(
         "units": table_of_pairs(units, "name", "unit"),
     }
     try:
-        with closing(sqlite3.connect(path)) as database, database:
+        with closing(_open(path, "rwc")) as database, database:
             # The file is a temporary one until it is whole, so it needs no journal.
             database.execute("pragma journal_mode = off")
             database.set_progress_handler(lambda: progress.cancelled, _STEPS_BETWEEN_CHECKS)
@@ -94,5 +96,16 @@ def _quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
-def _open(path: Path) -> sqlite3.Connection:
-    return sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)
+def _open(path: Path, mode: str = "ro") -> sqlite3.Connection:
+    """Without locks, which fail on many clusters' file systems. Our files appear whole."""
+    name = path.resolve().as_posix()
+    # A Windows path starts with its drive, or with two slashes that must not be taken for a host.
+    address = "file://" + quote(os.fsencode(name if name.startswith("/") else f"/{name}"))
+    # SQLite needs locks for a database that the user has since given a write-ahead log.
+    logged = mode == "ro" and _has_write_ahead_log(path)
+    return sqlite3.connect(f"{address}?mode={mode}&nolock={int(not logged)}", uri=True)
+
+
+def _has_write_ahead_log(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(19)[18:] == b"\x02"  # the header's "write version"

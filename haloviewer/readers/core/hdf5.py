@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from haloviewer.atomic import hdf5_without_lock
 from haloviewer.model.errors import InputError
 from haloviewer.readers.core import hdf5_virtual
 from haloviewer.readers.core.compression import seekable
@@ -42,18 +43,10 @@ def is_hdf5(probe: Probe) -> bool:
 
 @contextmanager
 def open_hdf5(path: Path) -> Iterator[h5py.File]:
-    import h5py
     import hdf5plugin  # noqa: F401  (registers Blosc, LZ4, Zstandard and other filters)
 
-    # Locks fail on many cluster file systems, and reading needs none.
-    with reading(path):
-        try:
-            file = h5py.File(seekable(path), "r", locking=False)
-        except OSError:
-            # A file that this process has open already must be opened in the same way.
-            file = h5py.File(seekable(path), "r")
-        with file:
-            yield file
+    with reading(path), hdf5_without_lock(seekable(path)) as file:
+        yield file
 
 
 def top_names(probe: Probe) -> list[str]:
