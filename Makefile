@@ -13,8 +13,12 @@ OLDEST_TESTS := tests/readers --ignore tests/readers/test_damage.py --ignore tes
 	tests/gui/test_linked_views.py::test_orbiting_panning_and_zooming \
 	tests/gui/test_unsaved_work.py::test_an_edit_during_the_last_save_is_asked_about_too \
 	tests/export/test_figures.py::test_axes_and_text_are_vectors
+WINDOWS ?= build/windows
+WINDOWS_TESTS := tests/gui/test_first_minute.py tests/test_other_machines.py tests/test_atomic.py \
+	tests/exploration/test_exploration.py tests/exploration/test_copied_code.py \
+	tests/readers/test_compression.py tests/export/test_member_table.py
 
-.PHONY: run test lint docs oldest bench clean test-libraries
+.PHONY: run test lint docs oldest windows bench clean test-libraries
 
 run: $(VENV)/.run
 	@if $(BIN)/python -c "import sys; from haloviewer.gui.display import has_display; sys.exit(not has_display())"; then \
@@ -44,6 +48,9 @@ docs: $(VENV)/.dev
 oldest: $(OLDEST)/.installed test-libraries
 	$(OLDEST)/bin/python -m pytest -q -p no:cacheprovider --disable-warnings $(or $(ARGS),$(OLDEST_TESTS))
 
+windows: test-libraries
+	TESTS="$(or $(ARGS),$(WINDOWS_TESTS))" sh scripts/windows.sh "$(WINDOWS)"
+
 bench: $(VENV)/.peers test-libraries
 	$(BIN)/python -m benchmarks $(ARGS)
 
@@ -59,12 +66,20 @@ $(BIN)/pip:
 	@$(PYTHON) -c "import ensurepip" 2>/dev/null || sh scripts/system-libraries.sh venv
 	$(PYTHON) -m venv $(VENV)
 
+# Without a wheel, pip would start a compiler, and fail there. Only some peers have to be built.
+WHEELS := --only-binary :all:
+$(VENV)/.peers: WHEELS := --prefer-binary
 $(VENV)/.run: EXTRAS :=
 $(VENV)/.dev: EXTRAS := [dev]
 $(VENV)/.peers: EXTRAS := [dev,peers]
 $(VENV)/.run $(VENV)/.dev $(VENV)/.peers: pyproject.toml | $(BIN)/pip
 	@echo "Installing the dependencies into $(VENV); this takes a minute or two, once."
-	$(BIN)/pip install --quiet --disable-pip-version-check $(PIP_FLAGS) --editable ".$(EXTRAS)"
+	@$(BIN)/pip install --quiet --disable-pip-version-check $(WHEELS) $(PIP_FLAGS) --editable ".$(EXTRAS)" || { \
+		echo; \
+		echo "The dependencies could not be installed for $$($(BIN)/python --version)."; \
+		echo "If pip found no version of one, such as h5py, then that has no wheel for this Python yet."; \
+		echo "Use an older Python, for example: rm -r $(VENV) && make run PYTHON=python3.13"; \
+		exit 1; }
 	@touch $@
 
 # pip cannot choose the lowest versions, and uv can.
