@@ -16,7 +16,7 @@ import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, ClassVar
 
 import llvmlite
 import numba
@@ -49,7 +49,7 @@ def _ensure_cache_path(locator: Any) -> None:
 class _NumbaCache(caching.CompileResultCacheImpl):
     """numba tries each folder with `tempfile`, which on Windows hangs in a read-only one."""
 
-    _locator_classes = [  # noqa: RUF012
+    _locator_classes: ClassVar[list[Any]] = [  # type: ignore[misc]
         type(locator.__name__, (locator,), {"ensure_cache_path": _ensure_cache_path})
         for locator in caching.CompileResultCacheImpl._locator_classes
     ]
