@@ -249,30 +249,36 @@ Clusters.astropy_table = _astropy_table
 
 
 def membership(clusters: Clusters, samples: int = 30, seed: int = 0) -> Membership:
-    """Repeat the search on other data that might have been observed, to see what comes back.
+    """How sure the clusters are, and each row's chance of being a member.
 
-    Columns are redrawn from their errors (`parallax_error`, `e_Plx` and the like), with Gaia's
-    correlations where present. If a feature has no errors, each sample leaves out a fifth of the
-    rows. It takes about as long as `samples` searches.
+    It returns at once, and each of its two parts is worked out when it is first used.
 
-    The run keeps the result: its particles gain the columns `probability` and `stability`, and
-    `properties`, catalogues and the window include it. A later call replaces it.
+    The `posterior` is the calibrated chance, from a mixture of the cluster and the field. It uses
+    each row's errors (`parallax_error`, `e_Plx` and the like), with Gaia's correlations where
+    present; without errors, it fits the spread as seen. It takes about a second for each cluster.
+
+    `stability` and `probability` come from repeating the search on columns that are redrawn from
+    their errors. If a feature has no errors, each sample leaves out a fifth of the rows. That takes
+    about as long as `samples` searches.
+
+    The run keeps the result: its particles gain the columns `posterior`, `probability` and
+    `stability`, and `properties`, catalogues and the window include it. A later call replaces it.
 
     Parameters
     ----------
     clusters : Clusters
         From `Run.cut`.
     samples : int
-        How often to search.
+        How often to search. With 0 there is only the posterior, and no export waits for searches.
     seed : int
         Of the random numbers.
 
     Returns
     -------
     membership
-        `stability[i]` is the share of the samples in which cluster i came back. `probability(i)`
-        has, for each input row, the share in which it was found in that cluster. That is not the
-        chance of being no field star.
+        `posterior(i)` has each input row's chance of being a member of cluster i. `stability[i]` is
+        the share of the samples in which that cluster came back, and `probability(i)` has, for
+        each input row, the share in which it was found in it.
 
     Examples
     --------
@@ -284,10 +290,10 @@ def membership(clusters: Clusters, samples: int = 30, seed: int = 0) -> Membersh
     >>> m.stability.tolist(), int((m.probability(1) > 0.5).sum()), p["probability"].shape
     ([1.0, 1.0], 200, (500,))
     """
-    from haloviewer.analysis.stability import measure_membership
+    from haloviewer.analysis.membership import membership_of
 
     _expect(clusters, Clusters, "clusters from run.cut()")
-    found = measure_membership(clusters, samples, seed)
+    found = membership_of(clusters, samples, seed)
     clusters.run.set_membership(found)
     return found
 
@@ -532,6 +538,9 @@ def show(
 
     kinds = Particles, Run, Clusters, str, os.PathLike, type(None)
     _expect(subject, kinds, "particles, a run or a path")
+    run = subject.run if isinstance(subject, Clusters) else subject
+    if isinstance(run, Run) and run.membership:
+        run.membership.complete(Progress())  # or the window would freeze while it is worked out
     return show_window(subject, renderer)
 
 

@@ -51,7 +51,8 @@ def sky(app: Driver) -> None:
     app.click(app.window.inspector.diagram)
     shoot(app, "gaia")
     app.click(app.window.viewer.flat_button)
-    app.click(app.window.inspector.stability)
+    app.click(app.window.inspector.membership)
+    app.settle()
     app.window.docks.bring_up("members")
     app.click(app.scene, app.in_scene(0))
     app.window.members.table.grab()  # its columns are read when they are first painted

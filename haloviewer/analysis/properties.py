@@ -134,7 +134,7 @@ def property_table(
             table.units[name] = quantity.unit
             if np.isnan(values).any():
                 table.reasons[name] = quantity.otherwise
-    if membership := clusters.membership:
+    if (membership := clusters.membership) and membership.samples:
         table.columns["stability"], table.units["stability"] = membership.stability[chosen], ""
     return table
 

@@ -72,7 +72,7 @@ class Redrawn:
 
     def _draw(self, seed: Sequence[int], group: tuple[str, ...]) -> dict[str, np.ndarray]:
         if group not in self._factors:
-            self._factors[group] = self._covariance_factor(group)
+            self._factors[group] = self.covariance_factor(group)
         # Seeded by name, so that the order in which columns are read changes nothing.
         rng = np.random.default_rng([*seed, *group[0].encode()])
         deviates = rng.standard_normal((len(group), len(self._particles)))
@@ -83,7 +83,7 @@ class Redrawn:
             for name, values, added in zip(group, before, noise, strict=True)
         }
 
-    def _covariance_factor(self, group: tuple[str, ...]) -> np.ndarray:
+    def covariance_factor(self, group: tuple[str, ...]) -> np.ndarray:
         """Cholesky's, (k, k, n). numpy's own refuses the matrices that rounding leaves singular."""
         particles = self._particles
         lower = np.zeros((len(group), len(group), len(particles)))

@@ -7,9 +7,8 @@ import numpy as np
 
 from haloviewer.analysis.overlaps import Pairs, label_pairs, nested_overlaps, subtree_totals
 from haloviewer.analysis.resampling import FOLDS, Redrawn, kept_rows, thinned
-from haloviewer.model.errors import InputError
 from haloviewer.model.features import feature_space
-from haloviewer.model.membership import Membership
+from haloviewer.model.membership import Repeats
 from haloviewer.model.particles import Particles
 from haloviewer.model.progress import Muted, Progress
 from haloviewer.model.run import Clusters, Run
@@ -18,23 +17,15 @@ from haloviewer.model.segments import expand_ranges
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-SAMPLES = 30
-_MOST_SAMPLES = 10_000
 _SAME_CLUSTER = 0.5  # the Jaccard index from which a cluster has come back
 
 
-def measure_membership(
-    clusters: Clusters, samples: int = SAMPLES, seed: int = 0, progress: Progress | None = None
-) -> Membership:
+def repeat_search(clusters: Clusters, samples: int, seed: int, progress: Progress) -> Repeats:
     from scipy.sparse import csr_array
 
-    _check("samples", samples, 2, _MOST_SAMPLES)
-    _check("seed", seed, 0, 2**63 - 1)
-    progress, run = progress or Progress(), clusters.run
     progress.stage("Repeating the search")
-    particles, quiet = run.particles, Muted(progress)
-    if clusters.provisional:
-        clusters = run.finder.cut(run, clusters.thresholds, quiet)
+    run, quiet = clusters.run, Muted(progress)
+    particles = run.particles
     redrawn = Redrawn(particles)
     used, exact, correlated = redrawn.coverage(run.features)
     thin = bool(exact) or not used
@@ -59,7 +50,7 @@ def measure_membership(
         counts += csr_array((surplus, (owner, np.flatnonzero(kept)[rows])), shape=shape)
     drawn = drawn.clip(min=1)
     sizes, most = _sizes_and_most(counts, clusters.parent, quiet)
-    return Membership(
+    return Repeats(
         returns / samples,
         counts.indptr.astype(np.int64),
         counts.indices.astype(np.int32),
@@ -68,19 +59,8 @@ def measure_membership(
         sizes,
         drawn,
         most / drawn,
-        np.where(searched, clusters.labels, -2).astype(np.int32),
-        dict(clusters.thresholds),
-        int(samples),
-        int(seed),
         _method(samples, used, exact, correlated),
     )
-
-
-def _check(name: str, value: object, low: int, high: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < low:
-        raise InputError(f"{name} must be a whole number of at least {low}, not {value!r}.")
-    if value > high:
-        raise InputError(f"{name} must be at most {high:,}, not {value:,}.")
 
 
 def _search_again(
@@ -115,7 +95,7 @@ def _matches(
 def _surplus_over_children(
     parent: np.ndarray, match: np.ndarray, found: Clusters
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """One sample's entries of `Membership.counts`: their clusters, their rows and their values.
+    """One sample's entries of `Repeats.counts`: their clusters, their rows and their values.
 
     A cluster came back as a range of the ids of `found`. That range counts once for the cluster
     and once against its parent, and what does not cancel is kept.

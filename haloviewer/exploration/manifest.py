@@ -52,7 +52,8 @@ class MembershipEntry(TypedDict):
     thresholds: Values
     samples: int
     seed: int
-    method: str
+    method: str  # of the repeated searches; empty if `samples` is 0
+    posterior: NotRequired[str]  # the method of the posteriors, if they are saved
 
 
 class RunEntry(TypedDict):

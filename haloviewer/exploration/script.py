@@ -22,7 +22,7 @@ from haloviewer.exploration.explored_run import (
     recipe_of,
     repeatable_filter,
 )
-from haloviewer.exploration.membership import describe_membership
+from haloviewer.exploration.membership import membership_recipe
 from haloviewer.exploration.view_json import view_to_json
 from haloviewer.model.errors import InputError
 from haloviewer.model.expressions.syntax import joined_list
@@ -97,8 +97,7 @@ def as_command(explored: ExploredRun, spill: Callable[[str], str], dark: bool = 
         words += ["--inside", json_argument(inside)]
     view = _view_json(explored)
     if run.membership:
-        entry = describe_membership(run.membership)
-        view["membership"] = {key: entry[key] for key in ("thresholds", "samples", "seed")}
+        view["membership"] = membership_recipe(run.membership)
     if view:
         words += ["--view", json_argument(view)]
     words += ["--out", "clusters.csv", "--figure", "figure.pdf"] + ["--theme=light"] * (not dark)

@@ -11,7 +11,7 @@ from haloviewer.exploration.data import describe_data, relative_path, write_arra
 from haloviewer.exploration.explored_run import ExploredRun
 from haloviewer.exploration.manifest import Manifest, MarkEntry, RunEntry
 from haloviewer.exploration.marks import Mark
-from haloviewer.exploration.membership import describe_membership, write_membership
+from haloviewer.exploration.membership import write_membership
 from haloviewer.exploration.view_json import selection_to_json, view_to_json
 from haloviewer.model.progress import Progress
 from haloviewer.version import VERSION
@@ -48,8 +48,10 @@ def save_exploration(
         for number, explored in enumerate(explored_runs):
             # Read once, since the window may replace it meanwhile.
             if membership := explored.run.membership:
-                manifest["runs"][number]["membership"] = describe_membership(membership)
-                write_membership(membership, file.create_group(f"runs/{number}"))
+                group = file.create_group(f"runs/{number}")
+                manifest["runs"][number]["membership"] = write_membership(
+                    membership, group, progress
+                )
         if exploration.series is not None:
             manifest["series"] = {
                 "path": relative_path(exploration.series, temporary.parent),

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QMainWindow, QMenu
 
 from haloviewer.app import selecting
 from haloviewer.app.expressions import define_about_selection
-from haloviewer.app.membership import can_measure, measure_stability
+from haloviewer.app.membership import can_measure, fit_membership, has_posteriors, measure_stability
 from haloviewer.app.opening import Request
 from haloviewer.app.samp.sharing import Samp
 from haloviewer.app.searching import remove_run, switch_to
@@ -318,6 +318,11 @@ class Menus(QObject):
         add("Back out", self._back_out, "Alt+Left", lambda: state.explored.inside)
         add(
             "Forget this run", partial(remove_run, state), when=lambda: len(state.explored_runs) > 1
+        )
+        add(
+            "Fit membership",
+            partial(fit_membership, state),
+            when=lambda: has_posteriors(state) and can_measure(state),
         )
         add(
             "Test stability",

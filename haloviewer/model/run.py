@@ -375,7 +375,7 @@ class Clusters(Hierarchy):
         found = self.run.membership
         if found is None or self.provisional or found.thresholds != self.thresholds:
             return None
-        return found if len(found.stability) == len(self) else None
+        return found if len(found.sizes) == len(self) else None
 
     def centres(self, ids: np.ndarray) -> np.ndarray | None:
         """The finder's own centres, if it gives any, about which all else is then measured."""

@@ -87,5 +87,9 @@ def cluster_counts(parent: np.ndarray, main_body: np.ndarray) -> str:
     return counted(len(parent), "cluster") + (f", including {parts}" if parts else "")
 
 
+def plural(noun: str) -> str:
+    return "galaxies" if noun == "galaxy" else f"{noun}s"
+
+
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    return f"{number:,} {noun if number == 1 else plural(noun)}"

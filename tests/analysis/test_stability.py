@@ -117,6 +117,7 @@ def test_it_counts_what_brute_force_does_with_one_search_a_sample(monkeypatch):
     clusters = hv.find(particles, rows=np.arange(50, len(particles))).cut(S=0.5)
     monkeypatch.setattr(stability, "_search_again", lambda *a: seen.append(search(*a)) or seen[-1])
     found = hv.membership(clusters, samples=5, seed=3)
+    found.repeated()
     assert len(seen) == 5
     counts, back = np.zeros((len(clusters), len(particles))), np.zeros(len(clusters))
     for again, kept in zip(seen, kept_rows(len(particles), 3), strict=False):
@@ -134,7 +135,7 @@ def test_it_counts_what_brute_force_does_with_one_search_a_sample(monkeypatch):
     assert np.isnan(particles["probability"][:50]).all()
     own = np.where(clusters.labels < 0, counts.argmax(axis=0), clusters.labels)
     np.testing.assert_allclose(particles["probability"][50:], counts[own, range(len(own))][50:] / 4)
-    np.testing.assert_array_equal(found.sizes, np.count_nonzero(counts, axis=1))
+    np.testing.assert_array_equal(found.repeated().sizes, np.count_nonzero(counts, axis=1))
 
 
 def test_a_deep_tree_does_not_list_its_rows_at_every_level():
@@ -143,8 +144,8 @@ def test_a_deep_tree_does_not_list_its_rows_at_every_level():
     points = np.repeat(np.cumsum(gaps), 40)[:, None] + rng.normal(0, 0.01, (4000, 2))
     clusters = hv.find(hv.from_arrays(points), "optics", n_min=10).cut(f_reject=1)
     found = hv.membership(clusters, samples=3)
-    assert found.sizes.sum() > 30 * len(points)
-    assert len(found.rows) < 4 * len(points)
+    assert found.repeated().sizes.sum() > 30 * len(points)
+    assert len(found.repeated().rows) < 4 * len(points)
 
 
 @pytest.mark.parametrize("version", [2, 3])
@@ -233,4 +234,4 @@ def test_bad_arguments_no_clusters_and_cancel(tested):
     assert not particles["probability"].any()
     progress = Progress(lambda _, fraction: fraction and progress.cancel())
     with pytest.raises(Cancelled):
-        stability.measure_membership(clusters, progress=progress)
+        stability.repeat_search(clusters, 30, 0, progress)

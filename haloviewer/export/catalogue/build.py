@@ -95,8 +95,10 @@ def _provenance(clusters: Clusters) -> dict[str, Any]:
         "particle_id": "row" if _whole_ids(run.particles) is None else "id",
         "notices": run.particles.meta.notices + run.notices,
     }
-    if tested := clusters.membership:
+    if (tested := clusters.membership) and tested.samples:
         provenance["membership"] = f"{tested.method} The seed was {tested.seed}."
+    if tested and tested.listed_posteriors:
+        provenance["posterior"] = tested.listed_posteriors.method
     return dict(json.loads(json.dumps(provenance, default=lambda number: number.item())))
 
 
@@ -148,8 +150,10 @@ def _members(clusters: Clusters, kept: np.ndarray) -> Table:
         "particle_id": chosen.astype(np.uint64 if unsigned else np.int64, copy=False),
         "row": file_rows,
     }
-    if tested := clusters.membership:
+    if (tested := clusters.membership) and tested.samples:
         members["probability"] = tested.probability_in(labels)[rows]
+    if tested and tested.listed_posteriors:
+        members["posterior"] = tested.posterior_in(labels)[rows]
     return members
 
 

@@ -18,7 +18,7 @@ from haloviewer.analysis.shown_units import particle_unit, properties_in
 from haloviewer.analysis.star_columns import colour_and_magnitude
 from haloviewer.app import selecting
 from haloviewer.app.derived import Derived, Plan
-from haloviewer.app.membership import can_measure, measure_stability
+from haloviewer.app.membership import can_measure, fit_membership, has_posteriors, measure_stability
 from haloviewer.app.state import Change, State
 from haloviewer.gui.captions import quantity_text, selection_caption
 from haloviewer.gui.panels.chart_view import ChartView
@@ -53,6 +53,12 @@ class Inspector(QWidget):
             "Keep only the particles that their own gravity holds",
             partial(selecting.remove_unbound, state),
         )
+        self.membership = button(
+            "Membership",
+            "Fit the cluster and the field, for each one's calibrated chance of being a member. "
+            "That gives the column posterior, which exported members then have.",
+            partial(fit_membership, state),
+        )
         self.stability = button(
             "Test stability",
             "Search 30 times more, on data redrawn from their errors or else resampled. That gives "
@@ -77,7 +83,7 @@ class Inspector(QWidget):
                 self.tabs.addTab(chart, _TAB_TITLES[name]), f"{name} against radius"
             )
         self.tabs.addTab(self._particle_page, "Particle")
-        buttons = row(self.diagram, self.unbind, self.stability, None, margin=3)
+        buttons = row(self.diagram, self.membership, self.unbind, self.stability, None, margin=3)
         self.setLayout(column(row(self.title, margin=3), self.tabs, buttons, spacing=0))
         self.measured = Derived(state, "inspect", self._plan_properties, delay=70)
         self.values = Derived(state, "particle", self._plan_values)
@@ -108,11 +114,13 @@ class Inspector(QWidget):
         particles = self._state.particles
         weighed, moving = ("mass" in particles.columns), ("velocity" in particles.columns)
         self.unbind.setVisible(weighed and moving)
+        self.membership.setVisible(has_posteriors(self._state))
         self.diagram.setVisible(bool(colour_and_magnitude(particles)))
         for name, applies in (("Circular velocity", weighed), ("Speeds", moving)):
             self.tabs.setTabVisible(self.tabs.indexOf(self.charts[name]), applies)
 
     def _enable_stability(self) -> None:
+        self.membership.setEnabled(can_measure(self._state))
         self.stability.setEnabled(can_measure(self._state))
 
     def _show_diagram(self) -> None:

@@ -17,11 +17,13 @@ from haloviewer.gui.captions import (
     with_unit,
 )
 from haloviewer.model.masses import scaling_note
+from haloviewer.model.progress import Progress
 from haloviewer.model.sphere import position_is_sky
 from haloviewer.render.wording import title_of, typeset
 
 _SCALED = "Properties are the whole file's. A script's column mass sums the loaded particles only."
-_OTHER_THRESHOLDS = "Stability was tested at other thresholds."
+_OTHER_THRESHOLDS = "Membership was measured at other thresholds."
+_EXPECTED = "The sum of all chances of being a member, which are in the column posterior."
 
 
 class Entry(NamedTuple):
@@ -43,10 +45,14 @@ def finder_entries(state: State) -> Iterable[Entry]:
         text = quantity_text(values[single], unit)
         if text and name not in SHOWN_ELSEWHERE:
             yield Entry(title_of(name), text, f"From {state.run.finder.title}.\nIn scripts: {name}")
-    if tested := clusters.membership:
+    tested = clusters.membership
+    if tested and (posteriors := tested.listed_posteriors):
+        expected = posteriors.of(single, Progress()).values.sum()
+        yield Entry("Expected members", f"{expected:,.0f}", f"{_EXPECTED}\n{posteriors.method}")
+    if tested and tested.samples:
         yield Entry("Stability", f"{tested.stability[single]:.2f}", f"{STABILITY}\n{tested.method}")
-    elif state.run.membership:
-        yield Entry(_OTHER_THRESHOLDS, None, "The probability columns are still of those clusters.")
+    if state.run.membership and not tested:
+        yield Entry(_OTHER_THRESHOLDS, None, "Its columns are still of those clusters.")
 
 
 def property_entries(found: Properties, state: State) -> Iterable[Entry]:

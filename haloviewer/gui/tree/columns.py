@@ -86,10 +86,11 @@ class TreeColumns:
 
     def offered(self) -> dict[str, str]:
         """Each column's name, and its title in the chooser."""
+        tested = self._state.run.membership
         names = [
             *_QUICK,
             *self._state.clusters.columns,
-            *(["stability"] if self._state.run.membership else []),
+            *(["stability"] if tested and tested.samples else []),
             *(COMPARED if self._state.explored.against else ()),
         ]
         # These two are "n" and "mass", which need no measuring.
@@ -117,7 +118,9 @@ class TreeColumns:
             return Cells(getattr(clusters, name), "", _QUICK[name])
         if name == "stability":
             tested = clusters.membership
-            values = tested.stability if tested else np.full(len(clusters), np.nan)
+            values = (
+                tested.stability if tested and tested.samples else np.full(len(clusters), np.nan)
+            )
             return Cells(
                 values, "", f"{STABILITY} It is empty at other thresholds than those tested."
             )

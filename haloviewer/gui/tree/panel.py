@@ -86,7 +86,7 @@ class TreePanel(QWidget):
         clusters, compared = self._state.clusters, self._state.explored.against is not None
         # Without masses, a cluster's mass would only repeat its count.
         spare = "mass" if "mass" in self._state.particles.columns else "level"
-        tested = self._state.run.membership is not None
+        tested = bool(self._state.run.membership and self._state.run.membership.samples)
         offered_for = tuple(clusters.columns), compared, spare, tested, self.columns.quantities
         if self._offered_for != offered_for:
             self._offered_for = offered_for
