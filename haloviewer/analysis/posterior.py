@@ -63,7 +63,8 @@ class MemberFit:
     @property
     def method(self) -> str:
         """A sentence on what is fitted."""
-        fitted = ", ".join(self._names + ["the place on the sky"] * bool(self._angles))
+        *others, last = self._names + ["the place on the sky"] * bool(self._angles)
+        fitted = f"{', '.join(others)} and {last}" if others else last
         text = f"A mixture of the cluster and the field in {fitted}"
         exact = [name for name in self._names if name not in self._with_errors]
         if self._with_errors:

@@ -11,6 +11,7 @@ from haloviewer.model import index_ranges
 from haloviewer.model.errors import InputError
 from haloviewer.model.progress import Progress
 from haloviewer.model.selection import Selection
+from haloviewer.render.wording import worded
 
 
 def cluster_at(state: State, sorted_index: int) -> int:
@@ -77,7 +78,7 @@ def select_ranges(state: State, chosen: np.ndarray, mode: str = "replace") -> No
         selection = Selection(fixed=index_ranges.difference(before.ranges(state.clusters), chosen))
     else:
         selection = Selection(fixed=chosen)
-    state.edit("Select particles", selection=selection)
+    state.edit(worded("Select particles", state.particles), selection=selection)
 
 
 def set_scope(state: State, scope: str) -> None:

@@ -8,8 +8,9 @@ from haloviewer.app.state import State
 from haloviewer.gui.widgets import number_text
 from haloviewer.model import index_ranges
 from haloviewer.model.run import Clusters
+from haloviewer.model.table_kinds import row_noun
 from haloviewer.render.axes import Axes
-from haloviewer.render.wording import cluster_counts, counted, shortened, title_of, typeset
+from haloviewer.render.wording import cluster_counts, counted, shortened, title_of, typeset, worded
 
 # Of a finder's own columns: the centre is among the properties, and a core is named as one.
 SHOWN_ELSEWHERE = ("x", "y", "z", "main_body")
@@ -46,7 +47,7 @@ def mass_unit(state: State) -> tuple[float, str]:
     """The factor from a cluster's `mass` to its "Mass" in the window, and the unit of that."""
     particles = state.particles
     if "mass" not in particles.columns:
-        return 1.0, "particles"
+        return 1.0, worded("particles", particles)
     factor, unit = shown_quantity("total_mass", "", particles, state.view.units)
     return factor / particles.meta.fraction, unit
 
@@ -64,9 +65,10 @@ def root_name(state: State) -> str:
     """The name of all that the run searched."""
     if inside := state.explored.inside:
         whole = inside.title in ("all particles", "all searched")
-        return inside.title.capitalize() if whole else f"All of {inside.title}"
+        title = worded(inside.title.capitalize(), state.particles)
+        return title if whole else f"All of {inside.title}"
     whole = len(state.run.result.order) == len(state.particles)
-    return "All particles" if whole else "All searched"
+    return worded("All particles", state.particles) if whole else "All searched"
 
 
 def selection_caption(state: State) -> str:
@@ -78,13 +80,13 @@ def selection_caption(state: State) -> str:
     elif selecting.root_selected(state):
         parts = {"loose": "Loose", "subtree": root_name(state).removesuffix(" particles")}
         name = parts.get(state.view.selection.scope, "Main branch")
-    return f"{name}: {counted(count, 'particle')}"
+    return f"{name}: {counted(count, row_noun(state.particles))}"
 
 
 def cluster_caption(state: State, cluster: int) -> str:
     clusters = state.clusters
     title = shortened(state.view.name_of(clusters, cluster), 30)
-    parts = [f"{title}: {counted(clusters.n[cluster], 'particle')}"]
+    parts = [f"{title}: {counted(clusters.n[cluster], row_noun(state.particles))}"]
     if name := headline_column(clusters):
         values, unit = finder_column(state, name)
         if value := quantity_text(values[cluster], unit):
@@ -113,7 +115,7 @@ def particle_caption(state: State, axes: Axes) -> str:
 def summary(state: State) -> str:
     if not state.has_data:
         return ""
-    parts = [counted(len(state.run.result.order), "particle")]
+    parts = [counted(len(state.run.result.order), row_noun(state.particles))]
     if state.has_run:
         parts.append(
             cluster_counts(state.clusters.parent, state.clusters.main_body)

@@ -29,6 +29,7 @@ from haloviewer.gui.settings import user_settings
 from haloviewer.mocks.samples import Sample
 from haloviewer.readers import Header
 from haloviewer.render.charts import Chart
+from haloviewer.render.wording import worded
 
 
 def present(dialog: QDialog) -> None:
@@ -169,7 +170,7 @@ class Files(QObject):
 
     def export_particles(self) -> None:
         self._name(
-            "Export the selected particles",
+            worded("Export the selected particles", self._state.particles),
             "_particles",
             {".hdf5": "Gadget HDF5"},
             on_this_run(self._state, partial(exporting.export_particles, self._state)),

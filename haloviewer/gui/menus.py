@@ -30,6 +30,7 @@ from haloviewer.gui.status import UNIT_TITLES
 from haloviewer.gui.style import THEME_CHOICES, appearance
 from haloviewer.mocks.samples import SAMPLES
 from haloviewer.model.selection import SCOPES
+from haloviewer.render.wording import worded
 
 Test = Callable[[], object]
 _TURN_KEYS = ("X", "Y", "Z", "O", "E", "Shift+O", "Shift+E", "B")
@@ -91,6 +92,10 @@ class Menus(QObject):
             action.setChecked(bool(test()))
 
     def _on_change(self, reasons: Change) -> None:
+        if reasons & Change.RUN:
+            for title, action in self.actions.items():
+                if "particle" in title:
+                    action.setText(worded(title, self._state.particles))
         if reasons & ~(Change.HOVER | Change.PICK | Change.PLOT_RANGE | Change.VIEWPOINT):
             self.refresh()
 

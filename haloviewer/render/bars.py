@@ -14,7 +14,7 @@ from haloviewer.render.palette import FIRST_RAMP, RAMP_STEPS, pack_argb
 from haloviewer.render.smooth_picture import SmoothPicture
 from haloviewer.render.smooth_shading import density_bar
 from haloviewer.render.ticks import linear_ruler
-from haloviewer.render.wording import label_with_unit, power_of_ten, split_factor, typeset
+from haloviewer.render.wording import label_with_unit, power_of_ten, split_factor, typeset, worded
 
 _FILE_UNITS = "file units"
 
@@ -46,7 +46,10 @@ def density_unit(particles: Particles, weighed: bool, system: str) -> tuple[floa
         factor, unit = unit_of(dimension, particles, system == "physical")
         inner, unit = split_factor(unit)
         parts.append((factor * inner, unit))
-    (mass, above), (length, below) = parts[0] if weighed else (1.0, "particles"), parts[1]
+    (mass, above), (length, below) = (
+        parts[0] if weighed else (1.0, worded("particles", particles)),
+        parts[1],
+    )
     if not above and not below:
         return 1.0, _FILE_UNITS
     above, below = (

@@ -4,7 +4,9 @@ import re
 
 import numpy as np
 
+from haloviewer.model.particles import Particles
 from haloviewer.model.run import Finder
+from haloviewer.model.table_kinds import row_noun
 
 _FACTOR = re.compile(r"([1-9]\d*(?:\.\d+)?(?:e[-+]?\d+)?|0\.0*[1-9]\d*) ([A-Za-z].*)")
 _POWER = re.compile(r"(\b[A-Za-z]+|\)(?=\^))(?:\^|\*\*)?(-?\d)(?![\w.])")
@@ -89,6 +91,16 @@ def cluster_counts(parent: np.ndarray, main_body: np.ndarray) -> str:
 
 def plural(noun: str) -> str:
     return "galaxies" if noun == "galaxy" else f"{noun}s"
+
+
+def worded(text: str, particles: Particles) -> str:
+    """One of our own texts, with its "particles" called stars or galaxies if they are."""
+
+    def replacement(found: re.Match[str]) -> str:
+        word = plural(row_noun(particles)) if found[2] else row_noun(particles)
+        return word.capitalize() if found[1] == "P" else word
+
+    return re.sub(r"\b([Pp])article(s)?\b", replacement, text)
 
 
 def counted(number: int, noun: str) -> str:

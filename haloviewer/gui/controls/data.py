@@ -6,7 +6,8 @@ from PySide6.QtWidgets import QCheckBox, QGridLayout, QWidget
 from haloviewer.app.state import Change, State
 from haloviewer.gui.widgets import ElidedLabel, button, column, empty, label, number_text, row, tip
 from haloviewer.model.particles import Particles
-from haloviewer.render.wording import counted, split_factor, with_labels
+from haloviewer.model.table_kinds import row_noun
+from haloviewer.render.wording import counted, plural, split_factor, with_labels
 
 
 class DataControls(QWidget):
@@ -68,7 +69,8 @@ class DataControls(QWidget):
 
 def _summary(particles: Particles) -> str:
     meta, unit = particles.meta, particles.unit_of("position")
-    parts = [f"{len(particles):,} {'particles' if meta.types else 'points'}"]
+    noun = row_noun(particles)
+    parts = [f"{len(particles):,} {plural(noun) if meta.types or noun != 'particle' else 'points'}"]
     if meta.fraction < 1:
         parts.append(f"a random {100 * meta.fraction:.4g}%")
     if meta.source and "where" in meta.source.options:

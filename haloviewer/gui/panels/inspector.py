@@ -34,6 +34,7 @@ from haloviewer.model import index_ranges
 from haloviewer.model.particles import Particles
 from haloviewer.model.progress import Progress
 from haloviewer.render.charts import Chart, profile_charts
+from haloviewer.render.wording import worded
 
 # Beyond this many values in all, a pick shows only the columns that are already in memory.
 _FEW_VALUES = 20_000_000
@@ -62,7 +63,7 @@ class Inspector(QWidget):
         self.stability = button(
             "Test stability",
             "Search 30 times more, on data redrawn from their errors or else resampled. That gives "
-            "each cluster a stability and each particle a probability.",
+            "each cluster a stability and each member a probability.",
             partial(measure_stability, state),
         )
         self.diagram = button(
@@ -113,6 +114,7 @@ class Inspector(QWidget):
     def _hide_what_does_not_apply(self) -> None:
         particles = self._state.particles
         weighed, moving = ("mass" in particles.columns), ("velocity" in particles.columns)
+        self.tabs.setTabText(self.tabs.indexOf(self._particle_page), worded("Particle", particles))
         self.unbind.setVisible(weighed and moving)
         self.membership.setVisible(has_posteriors(self._state))
         self.diagram.setVisible(bool(colour_and_magnitude(particles)))
@@ -161,7 +163,7 @@ class Inspector(QWidget):
     def _show_properties(self) -> None:
         state, found = self._state, self.measured.value
         found = found and properties_in(found, state.particles, state.view.units)
-        waiting = self.measured.why_empty("Measuring…") or _NOTHING
+        waiting = self.measured.why_empty("Measuring…") or worded(_NOTHING, state.particles)
         page = self.tabs.currentWidget()
         if page is self.entries:
             entries = [*finder_entries(state), *property_entries(found, state)] if found else []
@@ -185,7 +187,8 @@ class Inspector(QWidget):
 
     def _show_values(self) -> None:
         entries, complete = self.values.value or ([], True)
-        self.particle.show_entries(entries, self.values.error or "Click a particle.")
+        hint = worded("Click a particle.", self._state.particles)
+        self.particle.show_entries(entries, self.values.error or hint)
         self._read_all.setVisible(not complete)
 
     def _want_all_columns(self) -> None:

@@ -25,7 +25,7 @@ from haloviewer.render.ordered_plot import (
     plot_pixels,
     threshold_lines,
 )
-from haloviewer.render.wording import typeset
+from haloviewer.render.wording import typeset, worded
 
 _SNAP_PIXELS = 3
 _CTRL = Qt.KeyboardModifier.ControlModifier
@@ -136,7 +136,9 @@ class OrderedPlot(QuietPlot):
         self.viewport().update()
         if not state.has_run or not self.isVisible():
             return
-        self.set_titles(PLOT_INDEX_LABEL, typeset(state.run.result.height_label))
+        self.set_titles(
+            worded(PLOT_INDEX_LABEL, state.particles), typeset(state.run.result.height_label)
+        )
         # A width that followed the tick labels would make the plot jump during a drag.
         axis, room = self.item.getAxis("left"), 38 + 14 * self.title_lines
         if axis.fixedWidth != room:

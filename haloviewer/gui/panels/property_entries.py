@@ -19,7 +19,7 @@ from haloviewer.gui.captions import (
 from haloviewer.model.masses import scaling_note
 from haloviewer.model.progress import Progress
 from haloviewer.model.sphere import position_is_sky
-from haloviewer.render.wording import title_of, typeset
+from haloviewer.render.wording import title_of, typeset, worded
 
 _SCALED = "Properties are the whole file's. A script's column mass sums the loaded particles only."
 _OTHER_THRESHOLDS = "Membership was measured at other thresholds."
@@ -73,7 +73,9 @@ def property_entries(found: Properties, state: State) -> Iterable[Entry]:
             if value is None:
                 lacking.setdefault(found.reasons[name], []).append(quantity.label)
                 continue
-            yield _entry(name, quantity, found)
+            entry = _entry(name, quantity, found)
+            is_ours = quantity.group != FEATURES  # a feature's name is the user's text
+            yield entry._replace(name=worded(entry.name, particles)) if is_ours else entry
             if name == "total_mass" and (note := scaling_note(particles)):
                 loaded = quantity_text(value * particles.meta.fraction, unit)
                 yield Entry(note, None, _SCALED)

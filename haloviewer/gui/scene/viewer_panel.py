@@ -35,9 +35,9 @@ class ViewerPanel(QWidget):
             ColumnCombo(state, f"The column along the {side} axis", 4)
             for side in ("horizontal", "vertical")
         ]
-        self.colour = ColumnCombo(state, "What the particles' colours show", 8, COLUMN)
+        self.colour = ColumnCombo(state, "What the points' colours show", 8, COLUMN)
         self.lasso = button(
-            "Lasso", "Drag round particles to select them (L). Ctrl adds, Shift subtracts."
+            "Lasso", "Drag round points to select them (L). Ctrl adds, Shift subtracts."
         )
         self.lasso.setCheckable(True)
         self.flat_button = button("2D", "Show a linked panel of any two columns (2)")

@@ -21,6 +21,7 @@ from haloviewer.render.camera import Camera
 from haloviewer.render.look import TYPE_TITLES
 from haloviewer.render.orientation import along_axis, oriented
 from haloviewer.render.overlay import Overlay, Text
+from haloviewer.render.wording import worded
 
 _LEGEND_WIDTH = 220
 
@@ -101,7 +102,8 @@ class Scene(InteractiveCanvas):
         if hidden := len(state.run.result.order) - index_ranges.size(state.paint.shown):
             lines.append(
                 (
-                    f"{hidden:,} particles are hidden. Edit > Show all brings them back.",
+                    worded(f"{hidden:,} particles are hidden.", self.state.particles)
+                    + " Edit > Show all brings them back.",
                     colours().muted,
                 )
             )

@@ -18,7 +18,7 @@ from haloviewer.app.derived import Derived, Plan
 from haloviewer.app.state import Change, State
 from haloviewer.app.updates import Compared
 from haloviewer.gui.captions import finder_column, mass_unit
-from haloviewer.render.wording import title_of, typeset
+from haloviewer.render.wording import title_of, typeset, worded
 
 _QUICK = {
     "n": "Particles, those of subclusters included",
@@ -99,13 +99,13 @@ class TreeColumns:
 
     def title(self, name: str) -> str:
         own = name in self._state.clusters.columns or name not in self.quantities
-        return title_of(name) if own else self.quantities[name].label
+        return worded(title_of(name) if own else self.quantities[name].label, self._state.particles)
 
     def cells(self, name: str) -> Cells:
         """In the window's units."""
         cells, scripted = self._cells(name), "total_mass" if name == "mass" else name
         help_text = f"{cells.help.strip()}\nIn scripts: {scripted}".strip()
-        return replace(cells, help=help_text, title=self.title(name))
+        return replace(cells, help=worded(help_text, self._state.particles), title=self.title(name))
 
     def _cells(self, name: str) -> Cells:
         state, clusters = self._state, self._state.clusters

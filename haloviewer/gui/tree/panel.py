@@ -16,6 +16,7 @@ from haloviewer.gui.tree.model import TreeModel
 from haloviewer.gui.tree.rows import ROOT_ROW, list_rows, matches
 from haloviewer.gui.tree.view import TreeView
 from haloviewer.gui.widgets import Checklist, column, row, tip
+from haloviewer.model.table_kinds import row_noun
 
 
 class TreePanel(QWidget):
@@ -36,6 +37,7 @@ class TreePanel(QWidget):
         self.setLayout(column(top, self.view, spacing=0))
         self._closed: set[int] = set()
         self._sorted_by, self._descending = "", True
+        self._sorted_by_user = False
         self._offered_for: object = None
 
         header = self.view.horizontalHeader()
@@ -61,6 +63,9 @@ class TreePanel(QWidget):
         state = self._state
         if reasons & Change.RUN:
             self._closed.clear()
+            if not self._sorted_by_user:
+                # On the sky, the largest cluster is often not the one that is sought.
+                self._sorted_by = "" if row_noun(state.particles) == "particle" else "significance"
             if saved := state.view.tree_columns:
                 self._offer_columns()
                 self.chooser.offer(self.columns.offered(), dict.fromkeys(saved))
@@ -129,9 +134,8 @@ class TreePanel(QWidget):
         matching = matches(
             self.filter.text(), len(clusters), state.view.names_by_id(clusters), searchable
         )
-        rows = list_rows(
-            clusters, self._closed, known.get(self._sorted_by), self._descending, matching
-        )
+        sort_by = known.get(self._sorted_by, clusters.columns.get(self._sorted_by))
+        rows = list_rows(clusters, self._closed, sort_by, self._descending, matching)
         refit = _headings(cells) != _headings(self.model.cells)
         self.model.show_rows(rows, cells, {name: self.columns.root_cell(name) for name in cells})
         if refit:
@@ -153,6 +157,7 @@ class TreePanel(QWidget):
                 metrics.horizontalAdvance("00,000,000" if name == "n" and many else "0.000e-00")
                 + 7,
             )
+            + 12 * (name == self._sorted_by)  # for the arrow
             for name, cells in self.model.cells.items()
         ]
         name = metrics.horizontalAdvance("All searched") + 30
@@ -160,20 +165,18 @@ class TreePanel(QWidget):
             self.view.setColumnWidth(number, width)
         header = self.view.horizontalHeader()
         names = list(self.model.cells)
-        header.setSortIndicatorShown(self._sorted_by in names)
+        header.setSortIndicatorShown(self._sorted_by_user and self._sorted_by in names)
         if self._sorted_by in names:
             order = (
                 Qt.SortOrder.DescendingOrder if self._descending else Qt.SortOrder.AscendingOrder
             )
             header.setSortIndicator(names.index(self._sorted_by) + 1, order)
-            self.view.setColumnWidth(
-                names.index(self._sorted_by) + 1, widths[names.index(self._sorted_by)] + 12
-            )
 
     def _sort(self, section: int) -> None:
         """The first column restores the natural order, by mass."""
         name = list(self.model.cells)[section - 1] if section else ""
         self._sorted_by, self._descending = name, name != self._sorted_by or not self._descending
+        self._sorted_by_user = True
         self._relist()
         self._fit_columns()
 
