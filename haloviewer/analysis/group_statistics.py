@@ -9,7 +9,9 @@ from haloviewer.spatial.grouping import group_sums, spread
 _MAD_TO_SIGMA = 1.4826
 _OUTLIER = 4.0  # standard deviations
 _FEWEST_TO_CLIP = 5
-_ITERATIONS = 30
+_ITERATIONS = 40
+_TAPER = 1.5  # standard deviations
+_FEWEST_TO_TAPER = 15
 
 
 class Estimate(NamedTuple):
@@ -68,17 +70,25 @@ def robust_estimate(values: np.ndarray, errors: np.ndarray | None, edges: np.nda
 
 @np.errstate(all="ignore")
 def intrinsic_dispersion(values: np.ndarray, errors: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """The likeliest spread of the true values, without outliers; 0 if the errors explain it all."""
-    values = _without_outliers(values, errors**2, edges)
-    plain = plain_estimate(values, edges)
+    """The spread of the true values; 0 if the errors explain it all.
+
+    A few well-measured field stars would decide the plain likelihood. So each value is tapered by a
+    Gaussian in its deviation, and the spread is corrected for what that takes off a clean sample.
+    """
+    plain, mean = plain_estimate(values, edges), group_medians(values, edges)
     own, least = plain.dispersion**2, spread((1e-6 * plain.dispersion) ** 2, edges)
+    # Too few values cannot tell which of them are outliers.
+    taper = spread(np.where(plain.n < _FEWEST_TO_TAPER, 0.0, _TAPER**-2), edges)
     for _ in range(_ITERATIONS):
-        weight = np.where(np.isnan(values), np.nan, 1 / (errors**2 + least + spread(own, edges)))
+        precision = 1 / (errors**2 + least + spread(own, edges))
+        squares = (values - spread(mean, edges)) ** 2
+        weight = precision * np.exp(-0.5 * taper * squares * precision)
         total = _sums(weight, edges)
-        away = values - spread(_sums(weight * values, edges) / total, edges)
+        mean = _sums(weight * values, edges) / total
         # The last term makes up for the mean having been fitted too.
-        excess = away**2 - errors**2 + spread(1 / total, edges)
-        own = (own + np.maximum(_sums(weight**2 * excess, edges) / _sums(weight**2, edges), 0)) / 2
+        excess = (1 + taper) * squares - errors**2 + spread(1 / total, edges)
+        weight *= precision
+        own = np.maximum(_sums(weight * excess, edges) / _sums(weight, edges), own / 2)
     return np.where(own > (1e-3 * plain.dispersion) ** 2, np.sqrt(own), plain.dispersion * 0)
 
 

@@ -190,7 +190,7 @@ class TableProperties:
             text = "The standard deviation without outliers. It includes the measuring errors."
             label = f"{column} σ" if name.startswith("pm") else "Dispersion"
             add(f"{name}_dispersion", label, group, text, unit, _TOO_FEW)
-            text = "The likeliest spread of the true values: the measuring errors are taken out."
+            text = "The spread of the true values, without the measuring errors and outliers."
             label = f"{column} intrinsic σ" if name.startswith("pm") else "Intrinsic dispersion"
             why = _TOO_FEW if column in with_errors else _NO_ERRORS
             add(f"{name}_intrinsic_dispersion", label, group, text, unit, why)

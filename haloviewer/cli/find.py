@@ -27,9 +27,13 @@ from haloviewer.finders.shared.feature_choice import is_star_table
 from haloviewer.model.errors import InputError
 from haloviewer.model.progress import Progress
 from haloviewer.model.results import Advice
+from haloviewer.model.table_kinds import is_galaxy_table
 from haloviewer.readers import load
 from haloviewer.render.wording import cluster_counts
 
+_GALAXY_TABLE_HINT = (
+    "These galaxies were searched in position alone. --features auto uses their redshifts."
+)
 _STAR_TABLE_HINT = (
     "This star table was searched in position alone. --features auto uses its proper motions."
 )
@@ -100,7 +104,9 @@ def _at_once(
         write_figure(subject, args.figure, layout, progress)
         written.append(Path(args.figure))
     notices = particles.meta.notices + found.notices
-    if not args.features and is_star_table(particles):
+    if not args.features and is_galaxy_table(particles):
+        notices += (_GALAXY_TABLE_HINT,)
+    elif not args.features and is_star_table(particles):
         notices += (_STAR_TABLE_HINT,)
     if advice := advise(clusters, progress):
         notices += (" ".join([advice.text, *_flags_to_try(advice)]),)

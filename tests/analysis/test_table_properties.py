@@ -153,12 +153,13 @@ def test_ngc_188_agrees_with_hunt_and_reffert(real_data):
 
 @pytest.mark.parametrize("spread", [0.0, 0.05, 0.5])
 def test_intrinsic_dispersions_leave_out_the_errors(tmp_path, spread):
-    rng, (ra, dec) = np.random.default_rng(0), cone(120, 0, 0.1, 1000)
-    error = 0.02 + rng.exponential(0.3, 1000)
-    pmra = np.append(50, rng.normal(rng.normal(3, spread, 999), error[1:]))
-    columns = {"pmra": pmra, "pmra_error": error, "pmdec": rng.normal(0, 1, 1000)}
+    rng, (ra, dec) = np.random.default_rng(0), cone(120, 0, 0.1, 8000)
+    error = 0.02 + rng.exponential(0.3, 8000)
+    pmra = np.append(50, rng.normal(rng.normal(3, spread, 7999), error[1:]))
+    pmra[1:800] += rng.normal(0, 10 * spread + 0.5, 799)  # field stars
+    columns = {"pmra": pmra, "pmra_error": error, "pmdec": rng.normal(0, 1, 8000)}
     p = hv.load(write_stars(tmp_path / "stars.csv", ra=ra, dec=dec, **columns))
-    found = measure_selected(p, np.arange(1000), Progress())
+    found = measure_selected(p, np.arange(8000), Progress())
     assert found.values["pm_lon_intrinsic_dispersion"] == pytest.approx(spread, 0.1, 0.012)
     assert found.values["pm_lon_dispersion"] > 0.3
     assert "no errors" in found.reasons["pm_lat_intrinsic_dispersion"]
