@@ -21,6 +21,7 @@ from haloviewer.readers.core.probe import Probe, reading
 if TYPE_CHECKING:
     import h5py
 
+_MOST_RECORD_BYTES = 1 << 24
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -162,6 +163,7 @@ class _Reader:
         self._path, self._file = path, file
         self._datasets: dict[str, h5py.Dataset] = {}
         self._pieces: dict[str, list[hdf5_virtual.Piece] | None] = {}
+        self._latest: tuple[str, slice, np.ndarray | None] = "", slice(0), None
         # Each virtual dataset's latest source stays open, or its chunks would be unpacked again.
         self._sources: dict[str, tuple[Path, _Reader, ExitStack]] = {}
 
@@ -177,6 +179,8 @@ class _Reader:
             self._datasets[name] = _for_streaming(self._file, name, stored.transposed)
         dataset = self._datasets[name]
         if not dataset.is_virtual:
+            if stored.member is not None and (records := self._records(name, rows)) is not None:
+                return _finished(records[stored.member].copy(), stored)
             return _rows(dataset, stored, rows)
         if name not in self._pieces:
             by_rows = not stored.transposed
@@ -189,6 +193,18 @@ class _Reader:
             return _rows(dataset, stored, rows)
         finally:
             del self._datasets[name]  # which closes its sources
+
+    def _records(self, name: str, rows: slice) -> np.ndarray | None:
+        """A few whole rows of a compound type, kept for the next column.
+
+        Reading one member takes HDF5 a time that grows with the number of all members.
+        """
+        if self._latest[:2] != (name, rows):
+            dataset = self._datasets[name]
+            size = (rows.stop - rows.start) * dataset.dtype.itemsize
+            few = size <= _MOST_RECORD_BYTES and dataset.ndim == 1 and not dataset.dtype.hasobject
+            self._latest = name, rows, dataset[rows] if few else None
+        return self._latest[2]
 
     def _piece(self, piece: hdf5_virtual.Piece, stored: Stored, rows: slice) -> np.ndarray:
         shift = piece.first - piece.start
@@ -218,6 +234,10 @@ def _rows(dataset: h5py.Dataset, stored: Stored, rows: slice) -> np.ndarray:
     else:
         source = dataset if stored.member is None else dataset.fields(stored.member)
         values = source[:, rows].T if stored.transposed else source[rows]
+    return _finished(values, stored)
+
+
+def _finished(values: np.ndarray, stored: Stored) -> np.ndarray:
     if stored.index is not None:
         values = values[:, stored.index]
     return np.asarray(values if stored.scale == 1 else values * np.float64(stored.scale))
