@@ -49,7 +49,7 @@ oldest: $(OLDEST)/.installed test-libraries
 	$(OLDEST)/bin/python -m pytest -q -p no:cacheprovider --disable-warnings $(or $(ARGS),$(OLDEST_TESTS))
 
 windows: test-libraries
-	TESTS="$(or $(ARGS),$(WINDOWS_TESTS))" sh scripts/windows.sh "$(WINDOWS)"
+	@TESTS="$(or $(ARGS),$(WINDOWS_TESTS))" sh scripts/windows.sh "$(WINDOWS)"
 
 bench: $(VENV)/.peers test-libraries
 	$(BIN)/python -m benchmarks $(ARGS)

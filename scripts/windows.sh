@@ -5,7 +5,7 @@
 set -eu
 for program in wine micromamba xvfb-run; do
     command -v $program >/dev/null && continue
-    echo "This needs $program, which is not installed. Debian's packages are wine, xvfb and xauth."
+    echo "This needs $program, which is not installed. Debian's packages are wine, fonts-wine, xvfb and xauth."
     echo "micromamba, which fetches Python for Windows from conda-forge, is a single program:"
     echo "see https://mamba.readthedocs.io"
     exit 1
@@ -28,6 +28,7 @@ windows() {
 if [ ! -e "$python/Scripts/pip3.exe" ]; then
     echo "Setting up Wine and Python in $folder, once."
     DISPLAY= wineboot --init >/dev/null 2>&1
+    DISPLAY= wine winecfg -v win10
     rm -rf "$python"
     # Python 3.12 and later call functions that Wine 8 lacks.
     micromamba create --quiet --yes --prefix "$python" --platform win-64 \
@@ -35,6 +36,21 @@ if [ ! -e "$python/Scripts/pip3.exe" ]; then
     rm -rf "$python/lib" # pip for Linux, in a folder that Windows would take for Lib
     windows python -m ensurepip --default-pip
 fi
+# Later versions of Qt need icuuc.dll, which Windows has and Wine 8 lacks.
+echo "PySide6-Essentials<6.10" >"$python/constraints.txt"
+export PIP_CONSTRAINT='C:\Python\constraints.txt'
+cat >"$python/Lib/sitecustomize.py" <<'END'
+"""Qt aborts when it asks Wine 8 for the desktop's colours, so it is told not to ask."""
+import sys
+
+class BeforeQtWidgets:
+    def find_spec(self, name, path, target=None):
+        if name == "PySide6.QtWidgets":
+            from PySide6.QtGui import QGuiApplication
+            QGuiApplication.setDesktopSettingsAware(False)
+
+sys.meta_path.insert(0, BeforeQtWidgets())
+END
 if [ $# -gt 0 ]; then
     windows "$@"
     exit
@@ -49,7 +65,7 @@ windows python -m pip install --quiet . hypothesis pytest pytest-qt
 rm -rf "$folder/trial" "$folder/shared"
 mkdir "$folder/trial"
 cp -R benchmarks pyproject.toml tests "$folder/trial"
-ln -s "$PWD/../shared" "$folder/shared"
+ln -s "$(dirname "$PWD")/shared" "$folder/shared"
 cd "$folder/trial"
 echo "A first launch, with nothing compiled. Its picture is $folder/sample.png."
 rm -f ../sample.png

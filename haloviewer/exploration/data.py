@@ -165,9 +165,8 @@ def _check_embedded(particles: Particles) -> None:
     arrays = {name: np.asarray(column.values) for name, column in particles.columns.items()}
     saved, count, meta = SavedValues(arrays, {}), len(particles), particles.meta
     for name, column in particles.columns.items():
-        values = arrays[name]
-        width = len(column.components) or (values.shape[1] if values.ndim == 2 else None)
-        saved.array(name, np.generic, count, width=width, nan=True)
+        width = len(column.components) if arrays[name].ndim > 1 or column.components else None
+        values = saved.array(name, np.generic, count, width=width, nan=True)
         saved.require(not column.numeric or values.dtype.kind in "biuf", name, "is not numeric")
     for name, axes in (("position", 2), ("velocity", 2), ("mass", 1)):
         if name in arrays:

@@ -53,7 +53,7 @@ def write_gadget_file(
         slices["stars"] = slice(0, len(particles))
     by_type = [rows[slice(*np.searchsorted(rows, (s.start, s.stop)))] for s in slices.values()]
 
-    with h5py.File(target, "w") as file:
+    with h5py.File(target, "w", locking=False) as file:
         _write_header(file, particles, [len(chosen) for chosen in by_type])
         for number, chosen in enumerate(by_type):
             if len(chosen):

@@ -15,6 +15,7 @@ _INSTALL = (
     "On Debian or Ubuntu: sudo apt-get install libegl1 libgl1 libglib2.0-0 libdbus-1-3 "
     "libfontconfig1 libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 libxcb-keysyms1 libxcb-shape0"
 )
+_OLDER_QT = 'This system may need an older Qt: python -m pip install "PySide6-Essentials<6.10"'
 
 
 def has_display() -> bool:
@@ -29,7 +30,8 @@ def check_display() -> None:
         else:
             os.environ["QT_QPA_PLATFORM"] = ";".join(_from_first_working(_platforms()))
     except (ImportError, OSError) as error:
-        raise InputError(f"Qt cannot start: {error}.\n{_INSTALL}") from None
+        advice = _INSTALL if sys.platform == "linux" else _OLDER_QT
+        raise InputError(f"Qt cannot start: {str(error).rstrip('.')}.\n{advice}") from None
 
 
 def _platforms() -> list[str]:

@@ -181,6 +181,7 @@ class Run:
         distinct = np.count_nonzero(self.sorted_index >= 0)
         saved.require(0 < distinct == count, "order", "is empty or repeats particles")
         saved.array("height", np.float32, count, -1e30, 1e30)
+        saved.require(bool(self.features), "features", "is empty")
         self.finder.check_saved(self, saved)
 
     def set_membership(self, membership: Membership) -> None:
