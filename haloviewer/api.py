@@ -395,8 +395,12 @@ def save_catalogue(
     select: Iterable[int] | None = None,
     names: Mapping[int, str] | None = None,
     view: Mapping[str, Any] | None = None,
+    units: str = "file",
 ) -> list[Path]:
-    """Write the clusters, their properties and their members, in the data's own units.
+    """Write the clusters, their properties and their members.
+
+    A CSV file begins with comment lines. astropy opens it with `Table.read(path, comment="#")`,
+    and pandas with `read_csv(path, comment="#")`; ECSV and FITS need no such option.
 
     Parameters
     ----------
@@ -410,6 +414,10 @@ def save_catalogue(
         Names for clusters, by id.
     view : mapping, optional
         As Edit > Copy as Python in the window gives it. Only its names are used.
+    units : {"file", "physical"}
+        The data's own units, with `v_max_physical` in km/s beside `v_max` where they differ; or
+        kpc, Msun and km/s. Centres stay in the file's coordinates either way, and in physical
+        units `x_physical`, `y_physical` and `z_physical` give them in kpc.
 
     Returns
     -------
@@ -425,11 +433,14 @@ def save_catalogue(
     >>> [file.name for file in hv.save_catalogue(c, "haloes.csv", select=[0])]
     ['haloes.csv', 'haloes.members.csv']
     """
-    from haloviewer.export.catalogue import catalogue_of, write_catalogue
+    from haloviewer.export.catalogue import catalogue_of, in_units, write_catalogue
 
     seen = _view_of(clusters, view, select, names)
     ids = None if select is None else np.flatnonzero(seen.selection.cluster_mask(clusters))
-    return write_catalogue(catalogue_of(clusters, ids, seen.names_by_id(clusters)), path)
+    catalogue, notices = in_units(catalogue_of(clusters, ids, seen.names_by_id(clusters)), units)
+    for doubt in (notice for notice in notices if isinstance(notice, Doubt)):
+        warnings.warn(str(doubt), stacklevel=2)
+    return write_catalogue(catalogue, path)
 
 
 def load_catalogue(path: PathLike) -> SavedCatalogue:

@@ -14,6 +14,9 @@ from haloviewer.model.progress import Progress
 from haloviewer.model.run import Clusters
 
 _CHUNK = 1 << 20
+_CHILD_NUMBER = "ParticleChildIDsNumber"  # in GIZMO, it tells the pieces of a split particle apart
+_SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)  # odd, so that no two numbers give one product
+_MOST_REPEATS = 0.75  # as a share; with more, the ids were never meant to tell particles apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +105,11 @@ def summarise(clusters: Clusters, progress: Progress | None = None) -> Summary:
     best = property_table(clusters, None, progress, physical=False).columns["most_bound_id"]
     densest = all_ids[clusters.run.result.order[clusters.anchor]]
     best = np.where(np.ma.getmaskarray(best), densest, np.ma.getdata(best).astype(np.int64))
-    most_bound, labels = look_up(ids, best)[0], clusters.labels[rows]
+    # The id of a split particle may be that of another piece, which may lie in another halo.
+    (at, found), labels = look_up(ids, best), clusters.labels[rows]
+    holder = np.where(found, labels[np.where(found, at, 0)], -1)
+    inside = (holder >= np.arange(len(clusters))) & (holder <= clusters.last_sub)
+    most_bound = np.where(inside, at, look_up(ids, densest)[0])
     progress.stage("Finding the haloes' cores")
     cores = np.searchsorted(ids, all_ids[core_rows(clusters, progress)]).astype(np.int32)
     haloes = {name: getattr(clusters, name) for name in ("parent", "last_sub", "mass", "key")}
@@ -129,8 +136,16 @@ def tracking_ids(particles: Particles) -> np.ndarray:
     if not whole or np.ma.is_masked(given):
         raise InputError(f"To follow haloes, every particle of {name} needs a whole-number id.")
     ids = values.astype(np.int64, copy=False)
+    if _CHILD_NUMBER in particles.columns:
+        ids = _of_children(ids, np.ma.filled(particles[_CHILD_NUMBER], 0))
     ordered = np.sort(ids)
     repeats = ordered[1:][ordered[1:] == ordered[:-1]]
+    if len(repeats) and _may_be_split(particles, np.isin(ids, repeats), len(repeats)):
+        # The pieces of one particle lie close together, so it matters little which is which.
+        order = np.argsort(ids, kind="stable")
+        rank = np.empty(len(ids), np.int64)
+        rank[order] = np.arange(len(ids)) - np.searchsorted(ordered, ordered)
+        return _of_children(ids, rank << 32)
     if len(repeats):
         advice = " Load one particle type only." if len(particles.meta.types) > 1 else ""
         raise InputError(
@@ -138,6 +153,18 @@ def tracking_ids(particles: Particles) -> np.ndarray:
             f"{repeats[:1].astype(values.dtype)[0]}, so its haloes cannot be followed.{advice}"
         )
     return ids
+
+
+def _of_children(ids: np.ndarray, child: np.ndarray) -> np.ndarray:
+    """An id for each piece of a split particle, far from any real one. Piece 0 keeps its own."""
+    return np.asarray(ids ^ (child.astype(np.uint64) * _SCRAMBLE).view(np.int64))
+
+
+def _may_be_split(particles: Particles, shares_id: np.ndarray, repeats: int) -> bool:
+    """Only gas is split, and hands its ids on to the stars and black holes that form from it."""
+    baryons = [shares_id[particles.rows_of_type(kind)] for kind in ("gas", "stars", "bh")]
+    only_baryons = sum(map(np.count_nonzero, baryons)) == np.count_nonzero(shares_id)
+    return bool(only_baryons and repeats <= _MOST_REPEATS * sum(map(len, baryons)))
 
 
 def link(earlier: Summary, later: Summary, min_fraction: float, progress: Progress) -> Links:

@@ -80,7 +80,11 @@ def error_columns(particles: Particles) -> dict[str, tuple[str, float]]:
     spelt = _by_plain_name(scalar_columns(particles))
     found: dict[str, tuple[str, float]] = {}
     for bare, name in spelt.items():
-        for error in filter(None, (spelt.get(form.format(bare)) for form in _ERRORS)):
+        # A cross-match puts its suffix last: the error of parallax_2 is parallax_error_2.
+        stem, _, suffix = name.rpartition("_")
+        spellings = [form.format(bare) for form in _ERRORS]
+        spellings += [plain(f"{stem}error{suffix}"), plain(f"{stem}err{suffix}")] * bool(stem)
+        for error in filter(None, map(spelt.get, spellings)):
             # Without a separator, ex and ez are no errors of x and z.
             unclear = len(bare) < 2 and error.isalnum() and len(error) < 3
             factor = unit_ratio(particles.unit_of(error), particles.unit_of(name))

@@ -14,7 +14,12 @@ from haloviewer.app.state import Notice, State
 from haloviewer.atomic import replacing
 from haloviewer.exploration.explored_run import ExploredRun
 from haloviewer.exploration.script import as_command, as_python
-from haloviewer.export.catalogue import catalogue_of, check_catalogue_path, write_catalogue
+from haloviewer.export.catalogue import (
+    catalogue_of,
+    check_catalogue_path,
+    in_units,
+    write_catalogue,
+)
 from haloviewer.export.catalogue.files import refuse_overwriting, unrelated_members_file
 from haloviewer.export.figure import Layout, Subject, subject_of, write_figure
 from haloviewer.export.member_table import (
@@ -59,8 +64,9 @@ def export_figure(state: State, source: FigureSource, path: Path, layout: Layout
     write_in_background(state, path, work)
 
 
-def export_catalogue(state: State, path: Path, selected_only: bool) -> None:
+def export_catalogue(state: State, path: Path, selected_only: bool, units: str = "file") -> None:
     explored, inputs = replace(state.explored), input_files(state)
+    notes: list[str] = []
 
     def work(progress: Progress, agreed: bool = False) -> list[Path]:
         check_catalogue_path(path, inputs)
@@ -78,9 +84,10 @@ def export_catalogue(state: State, path: Path, selected_only: bool) -> None:
         catalogue = catalogue_of(
             clusters, ids, explored.view.names_by_id(clusters), progress=progress
         )
+        catalogue, notes[:] = in_units(catalogue, units)
         return write_catalogue(catalogue, path, progress)
 
-    write_in_background(state, path, work, if_agreed=partial(work, agreed=True))
+    write_in_background(state, path, work, partial(work, agreed=True), notes)
 
 
 def export_particles(state: State, path: Path) -> None:
@@ -128,8 +135,13 @@ def stop_writing(state: State) -> None:
 
 
 def write_in_background(
-    state: State, path: Path, work: _Writing, if_agreed: _Writing | None = None
+    state: State,
+    path: Path,
+    work: _Writing,
+    if_agreed: _Writing | None = None,
+    notes: Sequence[str] = (),
 ) -> None:
+    """`notes` are added to the message at the end, so `work` may still fill them in."""
     inputs = input_files(state)
 
     def guarded(progress: Progress) -> list[Path]:
@@ -138,12 +150,16 @@ def write_in_background(
         return work(progress)
 
     def done(paths: list[Path]) -> None:
-        state.tell(f"Wrote {' and '.join(each.name for each in paths)} in {path.parent}.")
+        wrote = f"Wrote {' and '.join(each.name for each in paths)} in {path.parent}."
+        state.tell(" ".join([wrote, *notes]))
 
     def failed(error: Exception) -> None:
         text = f"{path.name} was not exported. {describe_failure(error)}"
         if isinstance(error, _InTheWay) and if_agreed is not None:
-            offer = ("Replace it", partial(write_in_background, state, path, if_agreed))
+            offer = (
+                "Replace it",
+                partial(write_in_background, state, path, if_agreed, None, notes),
+            )
             state.noticed.emit(Notice(text, True, (offer,), lasting=True))
         else:
             state.noticed.emit(Notice(text, True, lasting=True))

@@ -52,6 +52,7 @@ class Request:
     series: Series | None = None  # of which the file is the last snapshot
     view: View = field(default_factory=View)
     early: EarlySearch | None = None  # of this very file and search
+    notices: tuple[str, ...] = ()  # which files the series has, and which are left out
 
     def with_options(self, options: Mapping[str, Any]) -> "Request":
         return replace(self, search=replace(self.search, load_options=options), ask="")
@@ -147,9 +148,11 @@ class Opener(QObject):
         path, options = request.path, request.search.load_options
         progress.stage(f"Opening {path.name}")
         if path.is_dir() and not recognises(path):
-            series = Series(Path(os.path.abspath(path)), list_series(path, options), request.search)
+            told: list[str] = []
+            snapshots = list_series(path, options, told)
+            series = Series(Path(os.path.abspath(path)), snapshots, request.search)
             path = series.snapshots[-1].path
-            request = replace(request, path=path, series=series)
+            request = replace(request, path=path, series=series, notices=tuple(told))
         if is_exploration(path):
             return self._restore(path, None, False, progress)
         if is_catalogue(path) and not request.ask:
@@ -217,8 +220,10 @@ class Opener(QObject):
             state.jobs.start(MAIN_JOB, lambda _: time.sleep(pause), go_on, quiet=True)
 
         def go_on(_: None) -> None:
-            if text := " ".join(particles.meta.notices):
-                again = request and replace(request, ask="particles", keep_runs=True, series=None)
+            if text := " ".join([*(request.notices if request else ()), *particles.meta.notices]):
+                again = request and replace(
+                    request, ask="particles", keep_runs=True, series=None, notices=()
+                )
                 offer = (("Options…", partial(self.open, again)),) if again else ()
                 self._state.noticed.emit(Notice(text, False, offer if "option" in text else ()))
             if search is not None:

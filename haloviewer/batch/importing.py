@@ -3,9 +3,12 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
+
 from haloviewer.finders.shared.imported import imported_finder, split_values
 from haloviewer.finders.shared.imported_layout import lay_out_haloes
-from haloviewer.model.errors import InputError
+from haloviewer.model.errors import InputError, NothingToLoad
+from haloviewer.model.halo_list import HaloList
 from haloviewer.model.particles import Particles
 from haloviewer.model.progress import Progress
 from haloviewer.model.run import Run
@@ -17,8 +20,22 @@ def import_run(
 ) -> Run:
     """Without a `file` among the values it is the one beside the snapshot, as a series needs."""
     finder, (settings, defaults) = imported_finder(method), split_values(method, values)
-    path = settings["file"] or catalogues_beside(particles).get(finder.title)
+    path = settings["file"] or catalogues_beside(particles, finder.title).get(finder.title)
     if path is None:
         raise InputError(f"No catalogue of {finder.title} lies beside {particles.meta.name}.")
-    result = lay_out_haloes(read_haloes(Path(str(path)), particles, progress), particles, progress)
+    try:
+        haloes = read_haloes(Path(str(path)), particles, progress)
+    except NothingToLoad as error:
+        ids, none = np.zeros(0, np.int64), np.zeros(0)
+        haloes = HaloList(
+            Path(str(path)),
+            finder.title,
+            ids,
+            np.zeros((0, 3)),
+            none,
+            none,
+            ids,
+            notices=(str(error),),
+        )
+    result = lay_out_haloes(haloes, particles, progress)
     return Run(particles, finder, ("position",), settings, result, defaults)

@@ -1,6 +1,5 @@
-"""A folder of snapshots: their order in time, and the merger trees through them."""
+"""The merger trees through a series of snapshots."""
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass, field, replace
@@ -15,13 +14,14 @@ from haloviewer.analysis.merger_links import summarise, tracking_ids
 from haloviewer.analysis.merger_remnants import Lost
 from haloviewer.analysis.merger_trees import MAX_SKIP, MIN_FRACTION, MergerTrees
 from haloviewer.batch.importing import import_run
+from haloviewer.batch.series_files import Snapshot as Snapshot
+from haloviewer.batch.series_files import list_series as list_series
 from haloviewer.batch.series_following import follow_lost, with_followed
 from haloviewer.batch.series_haloes import Haloes, KeptHaloes
 from haloviewer.batch.stamps import stamp_of
 from haloviewer.batch.workers import DaskConfig, Pool, connect, usual_workers
 from haloviewer.export.catalogue import Catalogue, catalogue_of
 from haloviewer.export.catalogue.contents import joined, renumbered
-from haloviewer.export.catalogue.files import is_catalogue_part
 from haloviewer.export.catalogue.multidark import multidark_columns
 from haloviewer.finders import run_finder
 from haloviewer.finders.shared.feature_choice import AUTO
@@ -30,24 +30,13 @@ from haloviewer.model.errors import InputError
 from haloviewer.model.particles import Particles
 from haloviewer.model.progress import Muted, Progress
 from haloviewer.model.run import Run
-from haloviewer.readers import load, read_header, snapshots_in
+from haloviewer.readers import load
 from haloviewer.readers.core.memory import free_memory
+from haloviewer.readers.core.options import RELEASE
 
 # Generous, since no worker is better than one that runs out of memory.
 _WORKER_BYTES, _BYTES_A_PARTICLE = 600_000_000, 600
 _WORTH_WORKERS = 2_000_000  # fewer particles are searched in the time that workers take to start
-
-
-@dataclass(frozen=True)
-class Snapshot:
-    path: Path
-    files: tuple[Path, ...]
-    time: float | None  # the file's own clock
-    redshift: float | None
-    rows: int  # about how many are loaded
-
-    def __str__(self) -> str:
-        return self.path.name
 
 
 @dataclass(frozen=True)
@@ -69,28 +58,6 @@ def run_search(
         return import_run(particles, search.method, search.values, progress)
     choice = search.method, search.features, search.values
     return run_finder(particles, *choice, rows, progress, search.where)
-
-
-def list_series(
-    folder: str | os.PathLike[str], load_options: Mapping[str, Any] | None = None
-) -> list[Snapshot]:
-    """Earliest first: by redshift, else by time, else by the numbers in the files' names."""
-    directory = Path(folder).expanduser()
-    if not directory.is_dir():
-        raise InputError(f"{directory} is not a folder. A series is a folder of snapshots.")
-    paths = [path for path in snapshots_in(directory) if not is_catalogue_part(path)]
-    if not paths:
-        raise InputError(f"There are no snapshots in {directory}.")
-    headers = (read_header(path, **(load_options or {})) for path in paths)
-    series = [
-        Snapshot(each.path, each.files, each.time, each.redshift, each.estimate()[0])
-        for each in headers
-    ]
-    for clock, sign in (("redshift", -1), ("time", 1)):
-        readings = np.array([getattr(snapshot, clock) for snapshot in series], float)
-        if np.isfinite(readings).all() and np.ptp(readings) > 0:
-            return [series[i] for i in np.argsort(sign * readings, kind="stable")]
-    return series
 
 
 def dask_config_for(series: Sequence[Snapshot], asked: DaskConfig) -> DaskConfig | None:
@@ -216,7 +183,7 @@ def _kept_steps(
         ) from error
     steps, past = [], str(trees.min_fraction)
     for snapshot in series:
-        stamp = stamp_of(snapshot.files, [asdict(search)])
+        stamp = stamp_of(snapshot.files, [asdict(search), RELEASE])
         # What is followed depends on all the snapshots before.
         past = stamp_of((), [past, stamp])
         names = f"{stamp}_found.hdf5", f"{past}_followed.hdf5"

@@ -17,6 +17,15 @@ class FinderChoice(NamedTuple):
     values: dict[str, str]  # slow and live parameters, already checked
 
 
+def add_units_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--units",
+        choices=("file", "physical"),
+        default="file",
+        help="of the catalogue: the input file's own (the default), or kpc, Msun and km/s",
+    )
+
+
 def add_finder_arguments(parser: argparse.ArgumentParser) -> None:
     from haloviewer.finders import METHODS
 

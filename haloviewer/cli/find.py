@@ -7,6 +7,7 @@ from typing import Any
 
 from haloviewer.cli.common import (
     add_finder_arguments,
+    add_units_argument,
     finder_choice,
     print_notices,
     terminal_progress,
@@ -20,7 +21,12 @@ from haloviewer.cli.load_options import add_load_arguments, load_options
 from haloviewer.exploration.explored_run import against_of, run_inside
 from haloviewer.exploration.membership import repeat_membership
 from haloviewer.exploration.view_json import view_from_json
-from haloviewer.export.catalogue import catalogue_of, check_catalogue_path, write_catalogue
+from haloviewer.export.catalogue import (
+    catalogue_of,
+    check_catalogue_path,
+    in_units,
+    write_catalogue,
+)
 from haloviewer.export.figure import PANELS, Layout, check_figure_path, subject_of, write_figure
 from haloviewer.finders.shared.advice import advise
 from haloviewer.finders.shared.feature_choice import is_star_table
@@ -44,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", metavar="CATALOGUE", help="ends in .csv, .ecsv, .fits, .hdf5, .parquet or .sqlite"
     )
+    add_units_argument(parser)
     add_finder_arguments(parser)
     group = parser.add_argument_group("figure")
     group.add_argument(
@@ -96,14 +103,16 @@ def _at_once(
     clusters = found.finder.cut(found, found.parse_thresholds({}), progress)
     repeat_membership(found, given_view, progress)
     view, written = view_from_json(given_view, found), []
+    notices = particles.meta.notices + found.notices
     if args.out:
         catalogue = catalogue_of(clusters, names=view.names_by_id(clusters), progress=progress)
+        catalogue, about_units = in_units(catalogue, args.units)
+        notices += tuple(about_units)
         written += write_catalogue(catalogue, args.out, progress)
     if args.figure:
         subject = subject_of(clusters, view, against_of(given_view, particles, progress), progress)
         write_figure(subject, args.figure, layout, progress)
         written.append(Path(args.figure))
-    notices = particles.meta.notices + found.notices
     if not args.features and is_galaxy_table(particles):
         notices += (_GALAXY_TABLE_HINT,)
     elif not args.features and is_star_table(particles):
@@ -130,7 +139,7 @@ def _in_domains(
 ) -> tuple[str, tuple[str, ...], list[Path]]:
     if args.figure or args.view or args.inside:
         raise InputError("--domains writes a catalogue only. Open that in the window for figures.")
-    catalogue = catalogue_in_domains(args, args.file, progress)
+    catalogue = in_units(catalogue_in_domains(args, args.file, progress), args.units)[0]
     written = write_catalogue(catalogue, args.out, progress)
     counts = cluster_counts(catalogue.columns["parent"], catalogue.columns["main_body"])
     return counts, tuple(catalogue.provenance["notices"]), written

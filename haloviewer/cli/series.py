@@ -5,6 +5,7 @@ from pathlib import Path
 
 from haloviewer.cli.common import (
     add_finder_arguments,
+    add_units_argument,
     finder_choice,
     print_notices,
     terminal_progress,
@@ -14,13 +15,18 @@ from haloviewer.cli.load_options import add_load_arguments, load_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", metavar="FOLDER", help="a folder of snapshots with particle ids")
+    parser.add_argument(
+        "folder",
+        metavar="FOLDER",
+        help="a folder of snapshots with particle ids, or a quoted pattern such as 'output/snap_*'",
+    )
     parser.add_argument(
         "--out",
         required=True,
         metavar="CATALOGUE",
         help="a .csv, .ecsv, .fits, .hdf5, .parquet or .sqlite file",
     )
+    add_units_argument(parser)
     add_finder_arguments(parser)
     group = parser.add_argument_group("merger trees")
     group.add_argument(
@@ -46,11 +52,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from haloviewer.batch.series import Search, dask_config_for, list_series, series_catalogue
-    from haloviewer.export.catalogue import check_catalogue_path, write_catalogue
+    from haloviewer.export.catalogue import check_catalogue_path, in_units, write_catalogue
 
     choice = finder_choice(args)
     search = Search(choice.method, choice.features, choice.values, load_options(args))
-    series = list_series(args.folder, search.load_options)
+    notices: list[str] = []
+    series = list_series(args.folder, search.load_options, notices)
+    print_notices(tuple(notices))
     check_catalogue_path(args.out, [file for snapshot in series for file in snapshot.files])
     limits = {name: getattr(args, name) for name in ("min_fraction", "max_skip")}
     given = {name: value for name, value in limits.items() if value is not None}
@@ -60,6 +68,7 @@ def run(args: argparse.Namespace) -> int:
         catalogue = series_catalogue(
             series, search, **given, dask_config=dask_config, progress=progress, folder=folder
         )
+        catalogue = in_units(catalogue, args.units)[0]
         written = write_catalogue(catalogue, args.out, progress)
     print_notices(catalogue.provenance["notices"])
     cores = int(catalogue.columns["main_body"].sum())

@@ -50,6 +50,7 @@ class Files(QObject):
         saver.name_wanted.connect(partial(self.save, ask=True))
         self.importer = CatalogueImporter(state, opener)
         self.recent = RecentFiles(state.jobs)
+        self.exports_physical = False  # or else catalogues are in the file's units
         opener.opened.connect(self.recent.add)
         opener.data_missing.connect(self._locate)
         opener.cosmology_needed.connect(partial(self.change_options, "units"))
@@ -156,15 +157,19 @@ class Files(QObject):
         dialog.accepted.connect(name_it)
         present(dialog)
 
+    def toggle_export_units(self) -> None:
+        self.exports_physical = not self.exports_physical
+
     def export_catalogue(self, selected_only: bool) -> None:
         tail = "_selected" if selected_only else "_clusters"
+        units = "physical" if self.exports_physical else "file"
         self._name(
-            "Export a catalogue",
+            f"Export a catalogue in {units} units",
             tail,
             FORMATS,
             on_this_run(
                 self._state,
-                lambda path: exporting.export_catalogue(self._state, path, selected_only),
+                lambda path: exporting.export_catalogue(self._state, path, selected_only, units),
             ),
         )
 

@@ -168,6 +168,11 @@ class Menus(QObject):
             partial(files.export_catalogue, True),
             when=lambda: state.has_run and self._has_selection(),
         )
+        add(
+            "Export clusters in physical units",
+            files.toggle_export_units,
+            checked=lambda: files.exports_physical,
+        )
         add("Export selected particles…", files.export_particles, when=self._has_selection)
         menu.addSeparator()
         add("Close", files.close_data, "Ctrl+W", self._has_data)

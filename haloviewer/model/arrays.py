@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from haloviewer.model.errors import InputError
 from haloviewer.model.particles import Column, Metadata, Particles
+from haloviewer.model.periodic import is_centred_on_zero
 
 
 def from_arrays(
@@ -37,7 +38,9 @@ def from_arrays(
         shape = np.shape(column.values)  # type: ignore[arg-type]
         if shape[:1] != (count,) or len(shape) > (1 if name in ("mass", "id") else 2):
             raise InputError(f"{name} has the shape {shape}, but there are {count:,} positions.")
-    return Particles(made, Metadata(box_size=checked_box(box_size, dimensions)))
+    box = checked_box(box_size, dimensions)
+    centred = is_centred_on_zero(points, np.zeros(dimensions) + np.asarray(box or 0.0))
+    return Particles(made, Metadata(box_size=box, box_centred=centred))
 
 
 def axis_names(dimensions: int, prefix: str = "") -> tuple[str, ...]:

@@ -22,6 +22,10 @@ class MissingCosmology(InputError):
     """The work needs units or a cosmology that the data lack; the window then asks for them."""
 
 
+class NothingToLoad(InputError):
+    """A file is sound but has none of what is asked for, as is usual early in a simulation."""
+
+
 class Doubt(str):
     """A notice of a guess that may be wrong. Scripts get it as a warning too."""
 

@@ -44,6 +44,8 @@ class Column:
     wraps: float = 0.0  # the period of an angle; of a position, that of its first axis
     searched_as: str = ""  # the column that stands for this one in a search
     compound_unit: CompoundUnit | None = None  # where a snapshot states it in full
+    to_mas: float = 1.0  # the factor to mas or mas/yr, of a parallax or a proper motion
+    categories: Mapping[str, int] | None = None  # words that an expression may use for its numbers
 
 
 @dataclass(frozen=True)
@@ -256,7 +258,8 @@ class Particles:
         for word in WORD.findall(text) if self.undefined else ():
             if word in self.undefined and word not in known:
                 raise InputError(self.undefined[word])
-        return Expression(text, known)
+        categories = {name: c.categories for name, c in self.columns.items() if c.categories}
+        return Expression(text, known, categories)
 
     def expressions_in(self, text: str) -> list[Expression]:
         """An expression or a name, and each named expression that it is built on."""
@@ -268,6 +271,8 @@ class Particles:
     def passing(self, condition: str) -> np.ndarray:
         """Whether each row passes a filter. One with a gap in what decides it does not."""
         values = self[condition]
+        if values.dtype.kind in "OU":  # a column of words such as true and false
+            values = self[f"not not ({quoted(self.spelt(condition))})"]
         if values.dtype.kind not in "biu" or values.ndim > 1:
             raise self.expression(condition).refusal(
                 "A filter must be true or false for each row, as ruwe < 1.4 is."
@@ -451,4 +456,11 @@ class Particles:
 
 
 def _evaluate(expression: Expression, particles: Particles) -> np.ndarray:
-    return expression.values(particles.__getitem__, particles.phase_space())
+    def read(name: str) -> np.ndarray:
+        values, source = particles[name], particles.meta.source
+        # To the first two releases, an empty text was no gap.
+        if values.dtype.kind not in "OSU" or (source and source.release in (1, 2)):
+            return values
+        return np.ma.array(values, mask=np.strings.strip(np.ma.getdata(values).astype(str)) == "")
+
+    return expression.values(read, particles.phase_space())

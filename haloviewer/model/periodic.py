@@ -33,6 +33,15 @@ def into_box(
     return np.where(period > 0, folded + corner, points)
 
 
+def is_centred_on_zero(points: np.ndarray, period: np.ndarray) -> bool:
+    """Whether points lie from -L/2 to L/2, and not from 0 to L with a few strays below."""
+    shares = points[:: len(points) // 10_000 + 1, period > 0] / period[period > 0]
+    shares = shares[np.isfinite(shares).all(axis=1)]
+    if not shares.size:
+        return False
+    return bool((shares < 0).mean(axis=0).max() > 0.05 and (np.abs(shares) > 0.51).mean() < 0.01)
+
+
 def about_middle(points: np.ndarray, period: np.ndarray) -> np.ndarray:
     """Points as their images nearest to their circular mean, so that a clump is in one piece."""
     if not period.any():

@@ -9,12 +9,14 @@ from haloviewer.export.catalogue.files import (
     read_catalogue,
     write_catalogue,
 )
+from haloviewer.export.catalogue.physical_units import in_units
 
 __all__ = [
     "FORMATS",
     "Catalogue",
     "catalogue_of",
     "check_catalogue_path",
+    "in_units",
     "is_catalogue",
     "read_catalogue",
     "write_catalogue",

@@ -112,6 +112,7 @@ def _describe_input(meta: Metadata) -> dict[str, Json]:
         "options": dict(source.options) if source else {},
         "box_size": meta.box_size,
         "box_centred": meta.box_centred,
+        "units": asdict(meta.units),
         "cosmology": asdict(meta.cosmology) if meta.cosmology else None,
         "time": meta.time,
         "snapshot_number": meta.snapshot_number,

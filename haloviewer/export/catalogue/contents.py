@@ -52,7 +52,8 @@ class Catalogue:
         if not source["path"]:
             raise InputError("This catalogue was made from arrays, so there is no file to load.")
         centre = [float(self.columns[axis][row]) for axis in "xyz"]
-        radius = margin * float(self.columns["extent"][row]) or 1e-30
+        extent = float(self.columns["extent"][row]) / source.get("length_to_kpc", 1.0)
+        radius = margin * extent or 1e-30
         sphere = [*(value for value in centre if np.isfinite(value)), radius]
         return source["path"], {**source["options"], "sphere": sphere}
 

@@ -30,7 +30,7 @@ class SavedCatalogue:
         return repr(self._catalogue)
 
     def table(self) -> dict[str, np.ndarray]:
-        """Every column by name, one row a cluster, in the input's own units."""
+        """Every column by name, one row a cluster, in the units that it was saved in."""
         return {name: values.copy() for name, values in self._catalogue.columns.items()}
 
     def members(self, i: int) -> np.ndarray:

@@ -10,7 +10,6 @@ _BROAD = 0.1  # its spread in proper motion, over the other stars' distance from
 _BEYOND_ERRORS = 1.0  # mas/yr; a wider spread is broad wherever the others are
 _HOT = 5.0  # km/s; no star cluster's tangential velocities spread more
 _EVERYWHERE = 0.6  # its spread on the sky, over the other stars'
-_MAS_A_YEAR = ("", "mas/yr", "mas / yr", "mas.yr-1", "mas yr-1", "mas.yr**-1")
 _SKY_RADIUS = 0.35  # mas, for the radius of half the stars: a few times Gaia's typical error
 _KM_S = 4.74  # of 1 mas/yr at a parallax of 1 mas
 
@@ -24,7 +23,7 @@ def astrometric_scale(space: FeatureSpace) -> np.ndarray | None:
     particles = space.particles
     if space.features == ("sky",):
         return np.ones(len(space.period))
-    if not _has_motion(space) or particles.unit_of("proper_motion") not in _MAS_A_YEAR:
+    if not _has_motion(space):
         return None
     kinds: list[str] = []
     for name in space.features:
@@ -33,11 +32,10 @@ def astrometric_scale(space: FeatureSpace) -> np.ndarray | None:
     on_sky = np.array(kinds) == "sky"
     if not set(kinds) <= {*motion, "parallax", "sky"}:
         return None
-    if "parallax" in kinds and particles.unit_of("parallax") not in ("", "mas"):
-        return None
+    to_mas = [particles.columns["proper_motion" if k in motion else k].to_mas for k in kinds]
     sky = space.points[:: len(space.points) // 10_000 + 1, on_sky]
     radius = np.median(np.linalg.norm(sky - np.median(sky, axis=0), axis=1))
-    return np.where(on_sky, _SKY_RADIUS / (radius or 1.0), 1.0)
+    return np.where(on_sky, _SKY_RADIUS / (radius or 1.0), to_mas)
 
 
 def are_field_peaks(
@@ -63,7 +61,7 @@ def are_field_peaks(
 
     def spreads(name: str) -> tuple[np.ndarray, ...]:
         """The median distance from each group's middle, of its own stars and of the others."""
-        values = particles.floats(name)
+        values = particles.floats(name) * particles.columns[name].to_mas
         middle = _median(values[inside])[:, None]
         return tuple(
             _median(np.linalg.norm(values[rows] - middle, axis=2)) for rows in (inside, outside)
@@ -72,7 +70,8 @@ def are_field_peaks(
     own, others = spreads("proper_motion")
     verdict = own > np.minimum(_BROAD * others, _BEYOND_ERRORS)
     if "parallax" in particles.columns:
-        verdict &= ~(_KM_S * own < _HOT * _median(particles.floats("parallax")[inside]))
+        parallax = particles.floats("parallax")[inside] * particles.columns["parallax"].to_mas
+        verdict &= ~(_KM_S * own < _HOT * _median(parallax))
     if "sky" in particles.columns:
         own, others = spreads("sky")
         verdict &= ~(own < _EVERYWHERE * others)

@@ -40,7 +40,7 @@ def lay_out_haloes(haloes: HaloList, particles: Particles, progress: Progress) -
     old, new, level, last_sub = number_depth_first(place[parent[by_level]], heaviest_first)
     old = by_level[old]
     rows = np.flatnonzero(labels >= 0)
-    if not len(rows):
+    if len(old) and not len(rows):
         raise InputError(
             f"No halo of {haloes.path.name} holds any of the loaded particles of "
             f"{particles.meta.name}. Is it the catalogue's own snapshot, in the right units?"

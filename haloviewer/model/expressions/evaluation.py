@@ -1,6 +1,6 @@
 """Working an expression out, on any columns."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
@@ -17,8 +17,17 @@ ARGUMENTS = {
 
 
 class Expression:
-    def __init__(self, text: str, names: Iterable[str]) -> None:
-        """`names` are those of the columns. It refuses a mistake in the syntax or in a name."""
+    def __init__(
+        self,
+        text: str,
+        names: Iterable[str],
+        categories: Mapping[str, Mapping[str, int]] | None = None,
+    ) -> None:
+        """`names` are those of the columns. It refuses a mistake in the syntax or in a name.
+
+        `categories` has, for some columns, the words that stand for their numbers.
+        """
+        self._categories = categories or {}
         self.text, self._steps = text, parse(text, names, ARGUMENTS)
         self.columns = {step.column for step in self._steps if step.column}
         self._centred = [CENTRED_FUNCTIONS.get(step.function) for step in self._steps]
@@ -47,7 +56,8 @@ class Expression:
             column = read(step.column) if step.column else None
             try:
                 with np.errstate(all="ignore"):
-                    stack.append(_apply(step, taken, space) if column is None else _one(column))
+                    value = _apply(step, taken, space) if column is None else _one(column)
+                stack.append(value._replace(categories=self._categories.get(step.column)))
             except InputError as error:
                 raise mistake(self.text, step.span, str(error)) from None
         result = stack.pop()

@@ -1,17 +1,19 @@
 """The operators and functions that an expression may use: there are no others."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial, reduce
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from haloviewer.model.errors import InputError
+from haloviewer.model.errors import InputError, unknown_name
 from haloviewer.model.periodic import directions
 
 _LARGEST_WHOLE = 9.2e18  # safely below 2**63
+_TRUE, _FALSE = ("true", "t", "yes", "y", "1"), ("false", "f", "no", "n", "0")
+_NEITHER = ("", "null", "none", "nan", "na", "n/a", "--")
 
 
 class Value(NamedTuple):
@@ -19,6 +21,7 @@ class Value(NamedTuple):
 
     data: np.ndarray
     gaps: np.ndarray | np.bool_ = np.False_  # those that are not marked by a NaN
+    categories: Mapping[str, int] | None = None  # words that stand for its numbers
 
     @property
     def is_text(self) -> bool:
@@ -54,6 +57,22 @@ def value_of(column: np.ndarray) -> Value:
     return Value(data if data.dtype.kind in "biufU" else data.astype(str), gaps)
 
 
+def as_condition(value: Value) -> Value:
+    """A text column of words such as true and false as a condition; anything else as it is."""
+    if not (value.is_text and value.data.ndim):
+        return value
+    words = np.strings.lower(np.strings.strip(value.data))
+    true, gaps = np.isin(words, _TRUE), np.isin(words, _NEITHER)
+    if (other := ~(true | gaps | np.isin(words, _FALSE))).any():
+        word = value.data[other][0][:40]
+        raise InputError(f"This needs a condition, but '{word}' is text and not true or false.")
+    return Value(true, gaps | value.gaps)
+
+
+def _of_conditions(operation: Operation) -> Operation:
+    return lambda *values: operation(*map(as_condition, values))
+
+
 def _of_floats(function: Callable[..., np.ndarray]) -> Operation:
     return lambda *values: Value(np.asarray(function(*(each.floats() for each in values))))
 
@@ -84,22 +103,26 @@ def _power(base: Value, exponent: Value) -> Value:
     return Value(rough)
 
 
+@_of_conditions
 def _not(value: Value) -> Value:
     return Value(np.asarray(~value.truth()), value.gaps)
 
 
+@_of_conditions
 def _and(left: Value, right: Value) -> Value:
     """As in SQL, a gap is unknown, but one false side decides."""
     false = _not(left).truth() | _not(right).truth()
     return Value(np.asarray(~false), (left.gaps | right.gaps) & ~false)
 
 
+@_of_conditions
 def _or(left: Value, right: Value) -> Value:
     true = np.asarray(left.truth() | right.truth())
     return Value(true, (left.gaps | right.gaps) & ~true)
 
 
 def _bitwise(function: np.ufunc, logical: Operation | None, *values: Value) -> Value:
+    values = tuple(map(as_condition, values)) if logical else values
     if not all(each.is_whole for each in values):
         raise InputError("This is for the bits of whole numbers. Join conditions with and, or.")
     if logical and any(each.data.dtype.kind == "b" for each in values):
@@ -119,7 +142,24 @@ COMPARISONS: dict[str, Callable[..., np.ndarray]] = {
 }
 
 
+def _comparable(value: Value, other: Value) -> Value:
+    """Text as what it stands for beside `other`: a truth value, or the number of a category."""
+    if not value.is_text:
+        return value
+    if other.data.dtype.kind == "b":
+        return as_condition(value)
+    if other.categories and not value.data.ndim:
+        word = str(value.data).strip().lower()
+        if word not in other.categories:
+            raise unknown_name("particle type", word, other.categories)
+        return Value(np.asarray(other.categories[word]))
+    # Whoever compares with '' asks for the empty cells, so to them those are no gaps.
+    asks_for_empty = other.is_text and not other.data.ndim and not str(other.data).strip()
+    return Value(value.data) if asks_for_empty else value
+
+
 def _compare(sign: str, left: Value, right: Value) -> Value:
+    left, right = _comparable(left, right), _comparable(right, left)
     if left.is_text != right.is_text:
         raise InputError("This compares text with a number. Text goes in quotes, as in 'G2V'.")
     sides = [np.strings.strip(each.data) if each.is_text else each.data for each in (left, right)]
@@ -136,6 +176,7 @@ def compare_all(signs: list[str], *values: Value) -> Value:
 
 
 def _where(condition: Value, yes: Value, no: Value) -> Value:
+    condition = as_condition(condition)
     chosen = condition.truth()
     if yes.is_whole and no.is_whole and np.result_type(yes.data, no.data).kind != "f":
         gaps = condition.gaps | np.where(chosen, yes.gaps, no.gaps)

@@ -9,13 +9,18 @@ import numpy as np
 
 from haloviewer.model.errors import Doubt, InputError
 from haloviewer.model.expressions.syntax import WORD, mistake
-from haloviewer.model.particles import Column, Metadata, Particles
+from haloviewer.model.particles import PARTICLE_TYPES, Column, Metadata, Particles, Source
 from haloviewer.readers.core.contents import ROLE_OF, Field
 from haloviewer.readers.core.header import Header
+from haloviewer.readers.core.options import TYPE_ALIASES
 from haloviewer.readers.snapshots.gadget_conventions import type_number
 from haloviewer.readers.tables import sky, zero_point
 from haloviewer.readers.tables.galaxy_features import galaxy_columns
-from haloviewer.readers.tables.ready_features import astrometry_of, ready_columns
+from haloviewer.readers.tables.ready_features import (
+    astrometry_of,
+    ready_columns,
+    with_factors_to_mas,
+)
 
 Values = np.ndarray | Callable[[], np.ndarray]
 _NEEDS_ALL_ROWS = "This needs all rows, so filter on it after loading."
@@ -43,7 +48,8 @@ def columns_of(
             )
     if header.types:
         numbers = np.array([type_number(kind) for kind in counts], np.uint8)
-        columns["type"] = Column(partial(np.repeat, numbers, list(counts.values())))
+        repeated = partial(np.repeat, numbers, list(counts.values()))
+        columns["type"] = Column(repeated, categories=_type_numbers(header))
     if header.is_table:
         for quantity, role in ROLE_OF.items():
             for name in header.roles.get(role, ()) if role in columns else ():
@@ -58,6 +64,8 @@ def columns_of(
             header.sky, columns, as_stored, options.release == 1 or not all_rows
         )
         columns |= {name: each for name, each in added.items() if all_rows or name != "sky"}
+        if options.release > 2:
+            columns |= with_factors_to_mas(header.sky, columns)
         astrometry = astrometry_of(header.sky, fields)
         if options.parallax_zero_point is not None:
             columns |= zero_point.corrected_columns(
@@ -75,6 +83,13 @@ def columns_of(
     return columns
 
 
+def _type_numbers(header: Header) -> dict[str, int]:
+    """By every name that the option `types` takes."""
+    kinds = {kind: kind for kind in (*PARTICLE_TYPES, *header.types)} | TYPE_ALIASES
+    kinds |= {"neutrinos": header.neutrinos} if header.neutrinos else {}
+    return {name: type_number(kind) for name, kind in kinds.items()}
+
+
 def part_of(
     header: Header,
     fields: Mapping[str, Field],
@@ -84,7 +99,10 @@ def part_of(
     """Some rows of a file, on which a filter gives what it would on all of them."""
     read = cache(read)
     values = {name: partial(read, name) for name in (*fields, "file_row")}
-    meta = Metadata(box_size=header.box_size, units=header.units, cosmology=header.cosmology)
+    source = Source(str(header.path), header.format, release=header.options.release)
+    meta = Metadata(
+        source=source, box_size=header.box_size, units=header.units, cosmology=header.cosmology
+    )
     particles = Particles(columns_of(header, fields, values, counts, all_rows=False), meta)
     _define_what_can_be(particles, header.options.define or {})
     zero_point.check(particles, header.options.parallax_zero_point)

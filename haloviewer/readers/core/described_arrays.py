@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from haloviewer.model.cosmology import Cosmology
-from haloviewer.model.errors import InputError
+from haloviewer.model.errors import Doubt, InputError
 from haloviewer.model.particles import Particles
 from haloviewer.model.units import Units
 from haloviewer.readers.core.contents import ROLE_OF
 from haloviewer.readers.core.options import Options
+from haloviewer.readers.core.unit_text import is_unit_of
 from haloviewer.readers.core.units import known_unit, parse_unit
 
 MEANINGS = (
@@ -24,6 +25,7 @@ MEANINGS = (
     "omega_lambda",
     "redshift",
 )
+_UNYT_DIMENSIONS = {"kpc": "(length)", "Msun": "(mass)", "km/s": "(length)/(time)"}
 
 
 def without_units(arrays: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
@@ -51,6 +53,11 @@ def _label_of(unit: Any) -> str:
         if rounded := re.match(r"\d\S* (.+)", label):
             label = f"{unit.ratio(rounded[1]):.12g} {rounded[1]}"
         label = re.sub(r"\*\*(-?\d+/\d+)", r"**(\1)", label)
+    if hasattr(unit, "registry") and not any(known_unit(q, label) for q in ROLE_OF):
+        # Only the registry that comes with a unyt array knows the size of yt's code_length.
+        for base, dimensions in _UNYT_DIMENSIONS.items():
+            if str(unit.dimensions) == dimensions:
+                return f"{float((1.0 * unit).to(base)):.12g} {base}"
     return label
 
 
@@ -59,6 +66,7 @@ def described(
 ) -> Particles:
     """`labels` are the arrays' own units, which those among the `meanings` overrule."""
     options, columns, units = Options.checked(meanings), dict(particles.columns), {}
+    notices = list(particles.notices)
     columns |= {
         name: replace(columns[name], unit=labels[name]) for name in labels if name in columns
     }
@@ -72,10 +80,18 @@ def described(
             units[quantity] = unit
             if role in columns:
                 columns[role] = replace(columns[role], unit=unit.label)
+        elif labels.get(role) and not any(is_unit_of(labels[role], u) for u in ("deg", "pix")):
+            notices.append(
+                Doubt(
+                    f"The unit of the {role}, {labels[role]}, is not understood, so nothing is "
+                    f"given in physical units that depends on it. Give {quantity}_unit."
+                )
+            )
     cosmology = None
     if options.hubble is not None and options.omega_m is not None:
         dark_energy = 1 - options.omega_m if options.omega_lambda is None else options.omega_lambda
         cosmology = Cosmology(options.hubble, options.omega_m, dark_energy, options.redshift or 0.0)
     elif any(getattr(options, name) is not None for name in MEANINGS[3:]):
         raise InputError("A cosmology needs both hubble and omega_m.")
-    return Particles(columns, replace(particles.meta, units=Units(**units), cosmology=cosmology))
+    meta = replace(particles.meta, units=Units(**units), cosmology=cosmology)
+    return Particles(columns, replace(meta, notices=tuple(notices)))

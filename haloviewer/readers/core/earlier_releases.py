@@ -42,7 +42,7 @@ def load_as_release(
 
 def _differences(then: Header, now: Header) -> dict[str, Any] | None:
     """The options that bring today's reading nearer to the earlier; None if the two are alike."""
-    kept = [what for what in now.optional if then.options.keeps(what)]
+    kept = [what for what in now.optional if then.options.keeps(what) or what not in then.optional]
     found: dict[str, Any] = {} if all(map(now.options.keeps, kept)) else {"keep": kept}
     if then.box_size != now.box_size:
         found["box_size"] = then.box_size or 0

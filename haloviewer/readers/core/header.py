@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from haloviewer.model.cosmology import Cosmology
-from haloviewer.model.errors import InputError, unknown_name
+from haloviewer.model.errors import NothingToLoad, unknown_name
 from haloviewer.model.particles import PARTICLE_TYPES
 from haloviewer.model.units import Units
 from haloviewer.readers.core.contents import ROLES, Chunk, Field
@@ -95,7 +95,7 @@ class Header:
                 raise unknown_name("particle type", kind, self.types)
         chosen = [kind for kind in self.types if kind in wanted]
         if not chosen:
-            raise InputError(
+            raise NothingToLoad(
                 f"{self.path.name} has no {' or '.join(options.types)} particles. "
                 f"It has: {', '.join(self.types)}."
             )

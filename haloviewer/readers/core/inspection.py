@@ -7,10 +7,11 @@ import numpy as np
 
 from haloviewer.model.arrays import axis_names, checked_box
 from haloviewer.model.cosmology import Cosmology
-from haloviewer.model.errors import Doubt, InputError
+from haloviewer.model.errors import Doubt, InputError, NothingToLoad
+from haloviewer.model.periodic import is_centred_on_zero
 from haloviewer.model.units import Units
 from haloviewer.readers.core import plausibility
-from haloviewer.readers.core.contents import ROLE_OF, ROLES, Contents, Field, merged_fields
+from haloviewer.readers.core.contents import ROLE_OF, ROLES, Contents, Field, fits, merged_fields
 from haloviewer.readers.core.header import Header
 from haloviewer.readers.core.memory import free_memory
 from haloviewer.readers.core.options import ROLE_OPTIONS, Options, as_text
@@ -21,19 +22,21 @@ from haloviewer.readers.core.unit_text import degrees_in, under_logarithm
 from haloviewer.readers.core.units import QUANTITIES, known_unit, make_unit, parse_unit
 from haloviewer.readers.core.zoom import find_boundary
 from haloviewer.readers.tables import roles, sky
+from haloviewer.readers.tables.derived import Derived, with_derived
 from haloviewer.readers.tables.interpretation import interpret
 
 
 def inspect_file(path: Path, options: Options) -> tuple[Contents, Header]:
     contents = describe(path, options)
     if not contents.blocks or not sum(contents.counts.values()):
-        raise InputError(" ".join([f"{path.name} holds no particles.", *contents.notices[:1]]))
+        raise NothingToLoad(" ".join([f"{path.name} holds no particles.", *contents.notices[:1]]))
     choice = roles.Choice()
     if contents.is_table:
         choice = interpret(contents, options)
     elif options.given().keys() & {*ROLE_OPTIONS.values(), "roles", "parallax_zero_point"}:
         raise InputError(f"{path.name} is a snapshot; columns can be chosen only in a table.")
 
+    _keep_misfits(contents)
     fields = merged_fields(contents.blocks)
     samples = sample_types(contents)
     box_size, space = _space(contents, fields["position"], choice, options)
@@ -49,6 +52,10 @@ def inspect_file(path: Path, options: Options) -> tuple[Contents, Header]:
             )
             contents.box_size = None
             box_size, space = _space(contents, fields["position"], choice, options)
+    if box_size and options.release > 2 and not contents.box_centred:
+        places = np.concatenate([sample.position for sample in samples.values()])
+        contents.box_centred = is_centred_on_zero(places, space.period)
+        box_size, space = _space(contents, fields["position"], choice, options)
     background = _background(contents, options)
     header = Header(
         path=path,
@@ -94,6 +101,29 @@ def inspect_file(path: Path, options: Options) -> tuple[Contents, Header]:
     header.chosen_types(options)
     space.check(options)
     return contents, header
+
+
+def _keep_misfits(contents: Contents) -> None:
+    """Where types differ in a column's width, the later ones get a column of their own for it."""
+    fields = merged_fields(contents.blocks)
+    for index, block in enumerate(contents.blocks):
+        for name, own in block.fields.items():
+            if fits(own, fields[name]):
+                continue
+            apart = f"{name}_{block.kind or own.width or 'other'}"
+            same = {apart: Derived(own, (name,), np.asanyarray)}
+            contents.blocks[index] = with_derived(contents.blocks[index], same)
+            here, elsewhere = (
+                f"{each.width or 1} number{'s' * (each.width > 1)} a row"
+                if each.numeric
+                else "text"
+                for each in (own, fields[name])
+            )
+            contents.notices.append(
+                f"'{name}' holds {here} for {block.kind or 'some of the files'}, and {elsewhere} "
+                f"for others. Loaded together, it has gaps for the former, whose values are in "
+                f"'{apart}'."
+            )
 
 
 def _space(

@@ -16,7 +16,7 @@ OPTIONAL = ("neutrinos", "wind", "epochs", "stand-ins")
 # The roles that have an option of their own, and the number of columns of each of the others.
 ROLE_OPTIONS = {"position": "position", "velocity": "velocity", "mass": "mass", "id": "ids"}
 SKY_ROLES = {"proper_motion": 2, "parallax": 1, "distance": 1, "radial_velocity": 1, "redshift": 1}
-_TYPE_ALIASES = {"star": "stars", "dark": "dm", "halo": "dm"}
+TYPE_ALIASES = {"star": "stars", "dark": "dm", "halo": "dm"}
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 
 
@@ -53,7 +53,7 @@ def _types(value: Any) -> list[str]:
     names = [name.lower() for name in _names(value)]
     if not names:
         raise ValueError
-    return [_TYPE_ALIASES.get(name, name) for name in names]
+    return [TYPE_ALIASES.get(name, name) for name in names]
 
 
 def _optional(value: Any) -> list[str]:

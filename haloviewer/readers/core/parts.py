@@ -67,6 +67,12 @@ def require_same_time(path: Path, time: float | None, first: Path, expected: flo
         )
 
 
+def natural_order(path: Path) -> list[str]:
+    """A key by which snap_9 sorts before snap_10."""
+    pieces = re.split(r"(\d+)", f"{path.name}\0{path.parent.name}")
+    return [piece.zfill(24) if piece.isdigit() else piece for piece in pieces]
+
+
 def without_part_number(path: Path) -> str:
     match = _NUMBERED.fullmatch(path.name)
     return match[1][:-1] + match[3] if match else path.name

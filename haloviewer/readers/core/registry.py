@@ -10,7 +10,7 @@ from typing import Protocol
 from haloviewer.model.errors import InputError
 from haloviewer.readers.core.contents import Contents
 from haloviewer.readers.core.options import Options
-from haloviewer.readers.core.parts import without_part_number
+from haloviewer.readers.core.parts import natural_order, without_part_number
 from haloviewer.readers.core.probe import Probe, reading
 from haloviewer.readers.core.unread_formats import refuse_if_known
 from haloviewer.readers.snapshots import gadget_binary, gadget_hdf5, tipsy, via_pynbody
@@ -22,6 +22,7 @@ from haloviewer.readers.tables import (
     hdf5_tables,
     numpy_files,
     parquet,
+    parquet_folders,
     spreadsheets,
     subfind,
     swift_catalogues,
@@ -71,13 +72,16 @@ def recognises(path: str | os.PathLike[str]) -> bool:
 
 def describe(path: Path, options: Options) -> Contents:
     probe = Probe(_first_part(path))
-    reader = _reader_of(probe, _HDF5_LAYOUTS if options.release == 1 else ())
+    unknown_then = _HDF5_LAYOUTS if options.release == 1 else ()
+    if options.release < 3 and path.is_dir() and not parquet_folders.numbered_parts(path):
+        unknown_then += (parquet,)
+    reader = _reader_of(probe, unknown_then)
     if reader in (None, text):
         refuse_if_known(probe)
     if reader:
         return reader.describe(probe, options)
     if path.is_dir():
-        found = snapshots_in(path)
+        found = snapshots_in(path, nested=False) or snapshots_in(path)
         if len(found) == 1:
             return describe(found[0], options)
         raise InputError(f"{path} is a folder with {len(found)} snapshots. Give one file.")
@@ -99,10 +103,11 @@ def _first_part(path: Path) -> Path:
     return next((path.parent / name for name in names if (path.parent / name).exists()), path)
 
 
-def snapshots_in(folder: str | os.PathLike[str]) -> list[Path]:
+def snapshots_in(folder: str | os.PathLike[str], nested: bool = True) -> list[Path]:
     """One path for each snapshot in a folder or its snapdir folders, in the order of their numbers.
 
     Tables count only where there is no snapshot. A damaged snapshot is listed, to fail when opened.
+    If `nested`, the numbered folders in a folder without a series of its own are searched too.
     """
     with reading(Path(folder)):
         entries = _entries(Path(folder))
@@ -110,17 +115,22 @@ def snapshots_in(folder: str | os.PathLike[str]) -> list[Path]:
         for entry in entries:
             if entry.is_dir() and entry.name.startswith("snap") and entry not in found:
                 found += _snapshots(_entries(entry))
-        return sorted(found or _tables(entries), key=_natural_order)
+        numbered = [
+            entry
+            for entry in (entries if nested and len(found) < 2 else ())
+            if entry.is_dir() and re.search(r"\d", entry.name) and os.access(entry, os.R_OK)
+        ]
+        for entry in numbered:
+            if not entry.name.startswith("snap") and entry not in found:
+                found += _snapshots(_entries(entry))
+        if not found and len(found := list(_tables(entries))) < 2:
+            found += [table for entry in numbered for table in _tables(_entries(entry))]
+        return sorted(found, key=natural_order)
 
 
 def _entries(folder: Path) -> list[Path]:
     usable = (path for path in folder.iterdir() if path.is_file() or path.is_dir())
-    return sorted((path for path in usable if not path.name.startswith(".")), key=_natural_order)
-
-
-def _natural_order(path: Path) -> list[str]:
-    pieces = re.split(r"(\d+)", path.name)
-    return [piece.zfill(24) if piece.isdigit() else piece for piece in pieces]
+    return sorted((path for path in usable if not path.name.startswith(".")), key=natural_order)
 
 
 def _snapshots(entries: list[Path]) -> Iterator[Path]:

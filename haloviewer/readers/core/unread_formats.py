@@ -32,7 +32,19 @@ _FORMATS = {
 }
 
 
+def is_binary_group_catalogue(probe: Probe) -> bool:
+    """Arepo and Gadget write these in the records of their snapshots, with another header."""
+    labelled = re.match(rb"(?s).{4}HEAD.{8,400}?\x08\0{0,3}(FLEN|FMAS|FPOS)", probe.head)
+    named = re.match(r"(fof_subhalo|fof|subhalo|group)_tab_\d+(\.\d+)?$", probe.path.name)
+    return bool(labelled or (named and b"\0" in probe.head[:8]))
+
+
 def refuse_if_known(probe: Probe) -> None:
+    if is_binary_group_catalogue(probe):
+        raise InputError(
+            f"{probe.path.name} is a FOF or SUBFIND catalogue in Gadget's binary format, and "
+            "haloviewer reads those only in HDF5 (SnapFormat = 3). Open the snapshot beside it."
+        )
     for pattern, (what, way) in _FORMATS.items():
         if re.match(pattern, probe.head):
             raise InputError(f"{probe.path.name} is {what}. haloviewer does not read it. {way}.")

@@ -1,29 +1,31 @@
 """The catalogues that lie beside a snapshot, under the names that their finders give them."""
 
 import re
-from contextlib import suppress
 from pathlib import Path
 
-from haloviewer.model.errors import InputError
+from haloviewer.model.errors import InputError, NothingToLoad
 from haloviewer.model.particles import Particles
 from haloviewer.readers.core.loading import read_header
 from haloviewer.readers.halo_catalogues.reading import check_same_snapshot, code_of
 
 # {n} is the snapshot's number. Of a catalogue in parts, these match the first.
-_FILES = (
-    r"(fof_subhalo_tab|groups|eagle_subfind_tab|fof_tab)_{n}(_z\w+)?(\.0)?\.hdf5",
-    r"{name}(\.hdf5)?(\.0000)?(\.z\d+\.\d+)?\.AHF_halos",
-    r"out_{n}\.list|halos_{n}\.0\.ascii",
-    r"halo_properties_{n}\.hdf5",
-    r"(.*\D)?{n}(\.\w+)?\.properties(\.0)?",
-    r"(Ordered)?SubSnap_{n}(\.0)?\.hdf5",
-    r"fof_output_{n}(\.0)?\.hdf5",
-)
+_FILES = {
+    "SUBFIND": r"(fof_subhalo_tab|groups|eagle_subfind_tab|fof_tab)_{n}(_z\w+)?(\.0)?\.hdf5",
+    "AHF": r"{name}(\.hdf5)?(\.0000)?(\.z\d+\.\d+)?\.AHF_halos",
+    "Rockstar": r"out_{n}\.list|halos_{n}\.0\.ascii",
+    "SOAP": r"halo_properties_{n}\.hdf5",
+    "VELOCIraptor": r"(.*\D)?{n}(\.\w+)?\.properties(\.0)?",
+    "HBT+": r"(Ordered)?SubSnap_{n}(\.0)?\.hdf5",
+    "SWIFT": r"fof_output_{n}(\.0)?\.hdf5",
+}
 _FOLDERS = r"(groups_)?{n}(_z\w+)?|halos|haloes|rockstar\w*|ahf|soap[\w-]*"
 
 
-def catalogues_beside(particles: Particles) -> dict[str, Path]:
-    """By the program that wrote it, each catalogue that is of this snapshot's time and box."""
+def catalogues_beside(particles: Particles, empty_as: str = "") -> dict[str, Path]:
+    """By the program that wrote it, each catalogue that is of this snapshot's time and box.
+
+    A catalogue without haloes is listed only if it is named like those of the program `empty_as`.
+    """
     meta = particles.meta
     if meta.source is None or not meta.types:
         return {}
@@ -35,12 +37,16 @@ def catalogues_beside(particles: Particles) -> dict[str, Path]:
     for entry in list(entries):
         if re.fullmatch(_FOLDERS.format(**words), entry.name, re.IGNORECASE):
             entries += _entries(entry)
-    for pattern in (re.compile(each.format(**words)) for each in _FILES):
+    for code, form in _FILES.items():
+        pattern = re.compile(form.format(**words))
         for entry in (each for each in entries if pattern.fullmatch(each.name)):
-            with suppress(InputError):
+            try:
                 header = read_header(entry)
                 check_same_snapshot(header, particles)
                 found.setdefault(code_of(header), entry)
+            except InputError as error:
+                if code == empty_as and isinstance(error, NothingToLoad):
+                    found.setdefault(code, entry)
     return found
 
 

@@ -14,6 +14,7 @@ from haloviewer.readers.core.contents import Block, Contents, Field, stateless_b
 from haloviewer.readers.core.options import Options
 from haloviewer.readers.core.parts import part_paths, require_same_time
 from haloviewer.readers.core.probe import Probe, cut_short
+from haloviewer.readers.core.unread_formats import is_binary_group_catalogue
 from haloviewer.readers.snapshots import gadget_conventions as gadget
 from haloviewer.readers.snapshots.binary import read_records
 from haloviewer.readers.snapshots.gadget_header import read_gadget_header, signature
@@ -43,7 +44,7 @@ class _Array(NamedTuple):
 
 
 def recognises(probe: Probe) -> bool:
-    return signature(probe.head) is not None
+    return signature(probe.head) is not None and not is_binary_group_catalogue(probe)
 
 
 def describe(probe: Probe, options: Options) -> Contents:

@@ -16,6 +16,7 @@ from haloviewer.readers.core.options import Options
 from haloviewer.readers.core.parts import part_paths, require_same_time
 from haloviewer.readers.core.probe import Probe
 from haloviewer.readers.snapshots.gadget_conventions import type_name, type_number
+from haloviewer.readers.snapshots.hdf5_box import apply_switches
 from haloviewer.readers.snapshots.hdf5_header import (
     Attributes,
     code_name,
@@ -72,6 +73,7 @@ def describe(probe: Probe, options: Options) -> Contents:
             blocks = _blocks(contents, path, file, layouts)
             if blocks and not contents.blocks:
                 read_conventions(contents, file, _datasets_by_quantity(file, layouts))
+                apply_switches(contents, file, options)
             contents.blocks += blocks
     contents.blocks.sort(key=lambda block: type_number(block.kind))
     if contents.format.startswith("SWIFT"):

@@ -43,6 +43,19 @@ def with_derived(block: Block, columns: Mapping[str, Derived]) -> Block:
     return replace(block, fields=fields, chunks=chunks)
 
 
+def with_constants(block: Block, columns: Mapping[str, tuple[Field, np.ndarray]]) -> Block:
+    """The block with more columns, each of which has one value in all its rows."""
+
+    def get(chunk: Chunk, name: str) -> np.ndarray:
+        return np.full(chunk.rows, columns[name][1]) if name in columns else chunk.get(name)
+
+    def chunks(size: int, step: int) -> Iterator[Chunk]:
+        return (Chunk(chunk.rows, partial(get, chunk)) for chunk in block.chunks(size, step))
+
+    fields = {**block.fields, **{name: field for name, (field, _) in columns.items()}}
+    return replace(block, fields=fields, chunks=chunks)
+
+
 def scaled(name: str, field: Field, factor: float, unit: str) -> Derived:
     converted = replace(field, dtype=np.dtype(np.float64), unit=unit)
     return Derived(converted, (name,), lambda values: as_floats(values) * factor)

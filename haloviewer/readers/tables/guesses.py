@@ -1,5 +1,6 @@
 """A table's roles: from what it declares, then from its names, as far as its values allow."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
@@ -11,11 +12,16 @@ from haloviewer.readers.core.ids import TEXT_IDS, are_digits, whole_numbers
 from haloviewer.readers.core.unit_text import degrees_in, is_unit_of, under_logarithm
 from haloviewer.readers.core.units import BASE_UNITS
 from haloviewer.readers.tables import name_patterns, names, ucds
+from haloviewer.readers.tables.column_sets import column_sets
 from haloviewer.readers.tables.derived import FirstRows, as_floats, finite
 
 Fields = Mapping[str, Field]
 ROWS_JUDGED = 12
 _FLAT = 30  # a z that spreads this much less than x and y is no third axis
+# What haloviewer works out from a star's place on the sky, and writes into the tables it exports.
+_WORKED_OUT = re.compile(
+    r"(ready_)?(v?[xyz]_gc|galactocentric_(position|velocity))|(cartesian|sky)(_[xyz])?"
+)
 
 
 def by_name_alone(fields: Fields, first: FirstRows) -> dict[str, list[str]]:
@@ -32,6 +38,28 @@ def by_name_alone(fields: Fields, first: FirstRows) -> dict[str, list[str]]:
 
 
 def guess(fields: Fields, first: FirstRows, notices: list[str]) -> dict[str, list[str]]:
+    """As `guess_by_whole_names`, but it also knows the tables that cross-matches give."""
+    if sky_pair(fields, first) and (parallax_of(fields) or distance_of(fields)):
+        fields = {name: own for name, own in fields.items() if not _WORKED_OUT.fullmatch(name)}
+    found, sets = guess_by_whole_names(fields, first, notices), column_sets(fields)
+    position = found["position"]
+    # In a table with x_1, y_1, x_2 and y_2, the two x are no position.
+    crosses_sets = len(position) > 1 and all(any(s.holds([n]) for s in sets) for n in position)
+    placed = [each for each in sets if each.find(position_of)]
+    own = next((each for each in placed if each.holds(position)), None)
+    if own is None and placed and (crosses_sets or not position):
+        own, found["position"], found["velocity"] = placed[0], [], []
+    for each in filter(None, [own, *(s for s in sets if s.find(motion_pair))]):
+        rows = {short: first[name] for short, name in each.columns.items() if name in first}
+        for role, columns in guess_by_whole_names(each.fields, rows, []).items():
+            if not found[role] and (each is own or role == "id"):
+                found[role] = [each.columns[short] for short in columns]
+    return found
+
+
+def guess_by_whole_names(
+    fields: Fields, first: FirstRows, notices: list[str]
+) -> dict[str, list[str]]:
     """`notices` gets what is doubtful about the position."""
     angles = sky_pair(fields, first)
     position = position_of(fields, first, notices)
@@ -225,7 +253,9 @@ def _masses(fields: Fields, first: FirstRows, has_angles: bool, on_sky: bool) ->
         """A lone m, among stars on the sky or with values below zero."""
         if len(name) > 1 or is_unit_of(fields[name].unit, "Msun"):
             return False
-        return has_angles or (fields[name].numeric and bool((finite(first[name]) < 0).any()))
+        return has_angles or (
+            fields[name].numeric and name in first and bool((finite(first[name]) < 0).any())
+        )
 
     found = ucds.declared("mass", fields, main=True)
     found += [name for name in names.scalar_names("mass", fields) if not is_magnitude(name)]
@@ -240,11 +270,20 @@ def _masses(fields: Fields, first: FirstRows, has_angles: bool, on_sky: bool) ->
     return [name for name in found if _may_be(fields[name], "mass")]
 
 
+def named_like_ids(fields: Fields) -> list[str]:
+    """Whatever they hold, and also with a prefix or a suffix."""
+    longer = [
+        name for name in fields if re.search(r"(source|obj|target|particle)_?id", name.lower())
+    ]
+    return [*names.scalar_names("id", fields), *name_patterns.id_names(list(fields)), *longer]
+
+
 def _named_ids(fields: Fields, first: FirstRows, designations: bool) -> list[str]:
     ids = [
         name
         for name in names.scalar_names("id", fields)
-        if fields[name].fault or whole_numbers(first[name][:ROWS_JUDGED], 2**53) is not None
+        if fields[name].fault
+        or (name in first and whole_numbers(first[name][:ROWS_JUDGED], 2**53) is not None)
     ]
     return ids + names.scalar_names("id", _as_text(fields, first, designations))
 

@@ -16,6 +16,7 @@ from haloviewer.readers.core.probe import Probe
 from haloviewer.readers.core.units import make_unit
 from haloviewer.readers.snapshots.gadget_conventions import background
 from haloviewer.readers.snapshots.hdf5_header import Attributes
+from haloviewer.readers.tables.derived import all_chunks
 from haloviewer.readers.tables.hdf5_tables import (
     Table,
     compound_table,
@@ -78,12 +79,22 @@ def describe(probe: Probe, options: Options) -> Contents:
                 "Neither the file nor a Parameters.log states the units; HBT+'s usual ones serve."
             )
         )
+    if "nbound" not in (options.where or "").lower() and _has_orphans(contents):
+        contents.notices.append(
+            "HBT+ goes on listing disrupted subhaloes as orphans, with Nbound of 0 or 1. They are "
+            "among these rows; the filter Nbound > 1 leaves them out."
+        )
     # Its HubbleParam is H(z) in units that have h in them.
     if options.hubble is None:
         contents.notices.append(
             Doubt("HBT+ does not record h. Set the load option 'hubble' to get physical units.")
         )
     return contents
+
+
+def _has_orphans(contents: Contents) -> bool:
+    counted = "Nbound" in contents.blocks[0].fields
+    return counted and any((chunk.get("Nbound") <= 1).any() for chunk in all_chunks(contents))
 
 
 def _parameters(path: Path) -> dict[str, float]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from haloviewer.model.errors import InputError
+from haloviewer.model.errors import NothingToLoad
 from haloviewer.readers.core import hdf5
 from haloviewer.readers.core.contents import Contents, field_of
 from haloviewer.readers.core.options import Options
@@ -78,7 +78,7 @@ def table_in_parts(
                 )
                 contents.blocks.append(hdf5.hdf5_block(path, "", count, columns))
     if not contents.blocks:
-        raise InputError(f"{paths[0].name} is a {format} without any haloes.")
+        raise NothingToLoad(f"{paths[0].name} is a {format} without any haloes.")
     return contents
 
 
@@ -127,7 +127,12 @@ def plain_table(
         return 0, {}
     fields = {name: stored.field for name, stored in columns.items()}
     count = count or arrays.table_length(lengths, arrays.position_of(fields, options))
-    return count, {name: stored for name, stored in columns.items() if lengths[name] == count}
+    columns = {name: stored for name, stored in columns.items() if lengths[name] == count}
+    for name, dataset in datasets.items() if options.release > 2 else ():
+        rows_last = name not in columns and dataset.shape[1:] == (count,)
+        if rows_last and (field := hdf5.dataset_field(dataset, dataset.shape[:1])):
+            columns[name] = hdf5.Stored(dataset.name, field, transposed=True)
+    return count, columns
 
 
 def compound_table(dataset: h5py.Dataset) -> Table:

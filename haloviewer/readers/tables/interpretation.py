@@ -10,6 +10,7 @@ from haloviewer.readers.tables import (
     epochs,
     guesses,
     measurements,
+    numbers_as_text,
     redshifts,
     role_units,
     roles,
@@ -41,6 +42,8 @@ def _interpret(contents: Contents, options: Options) -> roles.Choice:
     texts = first_rows(contents, sexagesimal.PROBED_ROWS, lambda field: not field.numeric)
     array_cells.convert(contents, texts)
     sexagesimal.convert(contents, texts)
+    if options.release > 2:
+        numbers_as_text.convert(contents, texts)
     # A halo finder's catalogue has thousands of columns, and neither stand-ins nor names to judge.
     rows = guesses.ROWS_JUDGED if contents.roles else SAMPLED_ROWS
     first = texts | first_rows(contents, rows, lambda field: field.numeric and not field.width)

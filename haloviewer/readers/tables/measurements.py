@@ -1,5 +1,6 @@
 """Which columns hold a sky table's proper motion, parallax, distance, speed and redshift."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -10,7 +11,8 @@ from haloviewer.readers.core.contents import Contents, Field, merged_fields
 from haloviewer.readers.core.options import Options
 from haloviewer.readers.core.unit_text import degrees_in, size_in
 from haloviewer.readers.tables import guesses, name_patterns, roles
-from haloviewer.readers.tables.derived import Derived, derive
+from haloviewer.readers.tables.column_sets import ColumnSet, column_sets
+from haloviewer.readers.tables.derived import Derived, derive, scaled
 from haloviewer.readers.tables.sky import SkyNames
 
 _USUAL_UNITS = {
@@ -30,7 +32,13 @@ def with_measurements(sky: SkyNames, contents: Contents, options: Options) -> Sk
     taken = {name for names in chosen.values() for name in names}
     fields = merged_fields(contents.blocks)
     fields = {name: own for name, own in fields.items() if own.numeric and name not in taken}
-    found = _guessed(fields) | chosen
+    found = _guessed(fields)
+    if options.release > 2:
+        notices = [] if "proper_motion" in chosen else contents.notices
+        found = _from_one_catalogue(found, fields, sky, notices)
+    found |= chosen
+    if options.release > 2 and found["proper_motion"]:
+        _in_one_unit(contents, *found["proper_motion"])
     single = {role: next(iter(names), "") for role, names in found.items()}
     if options.parallax_zero_point is not None and not single["parallax"]:
         raise InputError(
@@ -60,6 +68,49 @@ def _guessed(fields: Mapping[str, Field]) -> dict[str, list[str]]:
         ],
         "redshift": [],
     }
+
+
+def _from_one_catalogue(
+    found: dict[str, list[str]], fields: Mapping[str, Field], sky: SkyNames, notices: list[str]
+) -> dict[str, list[str]]:
+    """In a cross-match, take the measurements that belong together, and name the other motions."""
+    sets = column_sets(fields)
+    sets.sort(key=lambda each: not each.holds(sky.angles))
+    in_sets = {name for each in sets for name in each.columns.values()}
+    plain = {name: own for name, own in fields.items() if name not in in_sets}
+    sets.insert(0, ColumnSet({name: name for name in plain}, plain))
+    guessed = [
+        {role: [each.columns[n] for n in own] for role, own in _guessed(each.fields).items()}
+        for each in sets
+    ]
+    moving = [each for each in guessed if each["proper_motion"]]
+    if len(moving) > 1:
+        # The catalogue that measured the parallax too is the more precise one.
+        moving.sort(key=lambda each: (not each["parallax"], -_gaia_release(each["proper_motion"])))
+        used, *others = dict.fromkeys(" and ".join(each["proper_motion"]) for each in moving)
+        notices.append(
+            Doubt(
+                f"The table has several proper motions: {used} are used, and not "
+                f"{', nor '.join(others)}. The load option 'roles' chooses others, as in "
+                f"proper_motion={','.join(moving[1]['proper_motion'])}."
+            )
+        )
+    likeliest = [*moving[: len(moving) > 1], found, *moving, *guessed]
+    return {role: next((each[role] for each in likeliest if each[role]), []) for role in found}
+
+
+def _in_one_unit(contents: Contents, first: str, second: str) -> None:
+    """The two parts of a proper motion make one vector, which has one unit."""
+    fields = merged_fields(contents.blocks)
+    unit, other = fields[first].unit, fields[second].unit
+    if unit != other and (size := size_in(unit, "mas/yr")) and (own := size_in(other, "mas/yr")):
+        derive(contents, {second: scaled(second, fields[second], own / size, unit)})
+
+
+def _gaia_release(columns: list[str]) -> int:
+    """The release that the names speak of; 1 for Gaia without one, and 0 for other catalogues."""
+    named = re.search(r"dr(\d)", columns[0].lower())
+    return int(named[1]) if named else int("gaia" in columns[0].lower())
 
 
 def _suits(unit: str, role: str) -> bool:

@@ -55,6 +55,11 @@ def _without_unit(name: str) -> str:
     return plain(_IN_BRACKETS.sub("", name))
 
 
+def is_qualifier(affix: str) -> bool:
+    """Whether a prefix or suffix makes a column another quantity, as in pm_ra or ra_err."""
+    return bool(_NO_PLACE.search(plain(affix)))
+
+
 def may_have_a_role(name: str, field: Field) -> bool:
     hint = re.search(r"ra|de|coord|id$|dr\d|mass", name.lower())
     return is_known(name) or bool(hint and len(name) < 24) or field.ucd.startswith("pos")

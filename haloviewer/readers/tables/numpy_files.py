@@ -59,7 +59,7 @@ def describe(probe: Probe, options: Options) -> Contents:
         return arrays.one_table("NumPy .npy", probe, tables, options)
 
     loose: dict[str, _Column] = {}
-    tables = {}
+    tables, stored = {}, {}
     with zipfile.ZipFile(seekable(path)) as archive:
         for entry in archive.infolist():
             if not entry.filename.endswith(".npy"):
@@ -72,9 +72,16 @@ def describe(probe: Probe, options: Options) -> Contents:
                 tables[name] = _block(path, columns)
             else:
                 loose |= columns
+                stored[name] = array
     if loose:
         position = arrays.position_of({name: column[2] for name, column in loose.items()}, options)
         count = arrays.table_length({name: c[0].rows for name, c in loose.items()}, position)
+        for name, array in stored.items() if options.release > 2 else ():
+            if array and array.rows != count and array.row_shape == (count,):
+                turned = replace(
+                    array, rows=count, row_shape=(array.rows,), by_column=not array.by_column
+                )
+                loose |= _columns(name, turned, apart=False)
         tables["arrays"] = _block(path, {n: c for n, c in loose.items() if c[0].rows == count})
     return arrays.one_table("NumPy .npz", probe, tables, options)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -15,6 +14,7 @@ from haloviewer.readers.core.compression import seekable
 from haloviewer.readers.core.contents import Block, Chunk, Contents, Field, field_of
 from haloviewer.readers.core.options import Options
 from haloviewer.readers.core.probe import Probe
+from haloviewer.readers.tables import parquet_folders
 from haloviewer.readers.tables.astropy_header import Declared, declared_columns
 from haloviewer.readers.tables.text_numbers import from_arrow
 
@@ -22,38 +22,61 @@ if TYPE_CHECKING:
     import pyarrow as pa
     from pyarrow.parquet import ParquetFile
 
-_PART = re.compile(r"part[-._](\d+)[-.\w]*\.parq(?:uet)?")
+_VOTABLE = b"IVOA.VOTable-Parquet.content"
 
 
 def recognises(probe: Probe) -> bool:
-    return probe.head.startswith(b"PAR1") or (probe.path.is_dir() and bool(_parts(probe.path)))
-
-
-def _parts(path: Path) -> list[Path]:
-    """Spark, Dask and Arrow write one table as a folder of files with such names."""
-    if not path.is_dir() and not _PART.fullmatch(path.name):
-        return [path]
-    folder = path if path.is_dir() else path.parent
-    found = [(int(m[1]), file) for file in folder.iterdir() if (m := _PART.fullmatch(file.name))]
-    return [file for _, file in sorted(found)]
+    if probe.path.is_dir():
+        return bool(parquet_folders.files_of(probe.path))
+    return probe.head.startswith(b"PAR1")
 
 
 def describe(probe: Probe, options: Options) -> Contents:
-    paths = [probe.path] if options.release == 1 and probe.head else _parts(probe.path)
-    blocks = [_block(path, options) for path in paths]
-    return Contents("Parquet", paths, [b for b in blocks if b.count] or blocks, parts=len(paths))
+    path = probe.path
+    paths = [path] if options.release == 1 and probe.head else parquet_folders.files_of(path)
+    hats = parquet_folders.hats_properties(path) if options.release > 2 else {}
+    angles = {hats.get(f"hats_col_{a}", ""): f"pos.eq.{a};meta.main" for a in ("ra", "dec")}
+    blocks = [_block(file, options, Declared(ucds=angles)) for file in paths]
+    notices = []
+    if path.is_dir():
+        blocks = parquet_folders.with_partition_columns(blocks, paths, path)
+    elif whole := parquet_folders.whole_table_of(path):
+        notices.append(f"This is one partition of a table. To read all of it, open {whole}.")
+    blocks = [block for block in blocks if block.count] or blocks
+    return Contents("Parquet", paths, blocks, parts=len(paths), notices=notices)
 
 
-def _block(path: Path, options: Options) -> Block:
+def _declared_in_votable(header: bytes, names: list[str]) -> Declared:
+    """VOParquet describes the columns, in their order, in a VOTable without rows."""
+    from xml.etree import ElementTree
+
+    try:
+        table = ElementTree.fromstring(header).find(".//{*}TABLE")
+    except ElementTree.ParseError:
+        return Declared()  # the standard asks that the rows be read all the same
+    fields = [] if table is None else table.findall("{*}FIELD")
+    if len(fields) != len(names) or {field.get("name") for field in fields} == set(names):
+        names = [field.get("name", "") for field in fields]
+    units, ucds = (
+        {name: text for name, field in zip(names, fields, strict=True) if (text := field.get(key))}
+        for key in ("unit", "ucd")
+    )
+    return Declared(units=units, ucds=ucds)
+
+
+def _block(path: Path, options: Options, by_folder: Declared) -> Block:
     from pyarrow.parquet import ParquetFile
 
     with seekable(path).open("rb") as raw:
         file = ParquetFile(raw)
         count = file.metadata.num_rows
-        header = (file.schema_arrow.metadata or {}).get(b"table_meta_yaml")
+        metadata = (file.metadata.metadata or {}) | (file.schema_arrow.metadata or {})
+        header = metadata.get(b"table_meta_yaml")
         declared = declared_columns(header.decode()) if header else Declared()
+        if _VOTABLE in metadata and not header and options.release > 2:
+            declared = _declared_in_votable(metadata[_VOTABLE], file.schema_arrow.names)
         fields = {
-            column.name: declared.on(column.name, field)
+            column.name: by_folder.on(column.name, declared.on(column.name, field))
             for top in file.schema_arrow
             for column in ([top] if options.release == 1 else top.flatten())
             if count and (field := _field(file, column))

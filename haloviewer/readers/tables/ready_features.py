@@ -88,6 +88,20 @@ def astrometry_of(sky: SkyNames, fields: Mapping[str, Field]) -> Astrometry | No
     )
 
 
+def with_factors_to_mas(sky: SkyNames, columns: Mapping[str, Column]) -> dict[str, Column]:
+    """The parallax and the proper motion keep the file's units; a search weighs them in mas."""
+    factors = {}
+    if sky.motion:
+        factors["proper_motion"] = _mas_a_year(columns[sky.motion[0]].unit or "mas/yr")
+    if sky.parallax:
+        factors["parallax"] = 3.6e6 * (degrees_in(columns[sky.parallax].unit) or 0.0)
+    return {
+        name: replace(columns[name], to_mas=factor)
+        for name, factor in factors.items()
+        if factor and not np.isclose(factor, 1)
+    }
+
+
 def _mas_a_year(unit: str) -> float | None:
     # The usual spellings need no astropy, which is slow to import.
     usual = re.search(r"(^|\[)mas[ ./]*(yr|year)(\W*1)?\]?$", unit)

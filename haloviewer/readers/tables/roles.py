@@ -6,12 +6,12 @@ from functools import cache, partial
 
 import numpy as np
 
-from haloviewer.model.errors import InputError, unknown_name
+from haloviewer.model.errors import Doubt, InputError, unknown_name
 from haloviewer.readers.core.contents import ROLES, Block, Chunk, Contents, Field, merged_fields
 from haloviewer.readers.core.ids import TEXT_IDS, exact_ids
 from haloviewer.readers.core.options import Options
 from haloviewer.readers.tables import guesses, unnamed
-from haloviewer.readers.tables.derived import FirstRows
+from haloviewer.readers.tables.derived import FirstRows, finite
 from haloviewer.readers.tables.sky import SkyNames
 
 
@@ -45,7 +45,8 @@ def choose(contents: Contents, options: Options, first: FirstRows) -> Choice:
     else:
         notices = [] if "position" in columns | contents.roles else contents.notices
         fixed = {role: own for role, own in contents.roles.items() if own and own[0] in fields}
-        named = guesses.guess(fields, first, notices) | fixed
+        guess = guesses.guess if options.release > 2 else guesses.guess_by_whole_names
+        named = guess(fields, first, notices) | fixed
         if not named["position"]:
             guessed = unnamed.n_body_order(fields, first) or {"position": unnamed.by_units(fields)}
             # The order of the other columns means something only beside this position.
@@ -62,7 +63,26 @@ def choose(contents: Contents, options: Options, first: FirstRows) -> Choice:
     columns = {role: columns[role] for role in ROLES if columns[role]}
     for role, chosen in columns.items():
         _check(role, chosen, fields)
+    if options.ids != "":
+        contents.notices += _rounded_ids(columns.get("id", []), fields, first)
     return Choice(columns, known)
+
+
+def _rounded_ids(ids: list[str], fields: Mapping[str, Field], first: FirstRows) -> list[Doubt]:
+    """A notice if the ids, or the column that would have given them, are floats too large."""
+    for name in ids or guesses.named_like_ids(fields):
+        if name in first and first[name].dtype.kind == "f":
+            exact_below = 2.0 ** (np.finfo(first[name].dtype).nmant + 1)
+            if (np.abs(finite(first[name])) > exact_below).any():
+                outcome = "Its ids may be wrong" if ids else "It does not serve as the ids"
+                return [
+                    Doubt(
+                        f"'{name}' was saved as floats, which have rounded its last digits. "
+                        f"{outcome}, and it cannot be matched with other tables. Save it again "
+                        "from its source, as integers or text."
+                    )
+                ]
+    return []
 
 
 def _places(fields: Mapping[str, Field]) -> dict[str, tuple[str, int | None]]:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from datetime import datetime, timedelta
 from zipfile import ZipFile
 
 from haloviewer.readers.core.compression import seekable
@@ -12,6 +13,7 @@ from haloviewer.readers.tables import text
 from haloviewer.readers.tables.whole import require_room
 
 _BYTES_PER_FILE_BYTE = 60
+_DAY_ZERO = datetime(1899, 12, 31)
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 
 
@@ -32,9 +34,22 @@ def describe(probe: Probe, options: Options) -> Contents:
     sheets = []
     for name in book.sheet_names:
         sheet = book.get_sheet_by_name(name)
-        lines = ("\t".join(map(_as_text, row)) + "\n" for row in sheet.to_python())
+        rows = sheet.to_python()
+        cells = (map(_as_angle, row) if options.release > 2 else row for row in rows)
+        lines = ("\t".join(map(_as_text, row)) + "\n" for row in cells)
         sheets.append((name, (sheet.start or (0, 0))[0] + 1, "".join(lines)))
     return text.choose_among("spreadsheet", probe, sheets, replace(options, delimiter="\t"))
+
+
+def _as_angle(cell: object) -> object:
+    """A sheet takes a typed 24:07:00 for a duration of over a day, or for a date early in 1900."""
+    if isinstance(cell, datetime) and timedelta(0) < cell - _DAY_ZERO < timedelta(hours=360):
+        cell = cell - _DAY_ZERO
+    if not isinstance(cell, timedelta):
+        return cell
+    minutes, seconds = divmod(abs(cell).total_seconds(), 60)
+    sign, fraction = "-" * (cell < timedelta(0)), f"{seconds:09.6f}".rstrip("0").rstrip(".")
+    return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{fraction}"
 
 
 def _as_text(cell: object) -> str:

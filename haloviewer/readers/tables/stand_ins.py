@@ -1,13 +1,16 @@
 """Numbers such as -9999.9 and 99.99, which catalogues write where they have no value."""
 
+import re
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
 
 from haloviewer.model.errors import Doubt
-from haloviewer.readers.core.contents import Contents, merged_fields
+from haloviewer.readers.core.contents import Contents, Field, merged_fields
 from haloviewer.readers.core.options import Options, way_to_keep
 from haloviewer.readers.tables.derived import Derived, FirstRows, derive
+from haloviewer.readers.tables.names import plain
 
 _NINES = [
     float("9" * whole + "." + "9" * fraction)
@@ -36,12 +39,17 @@ def make_gaps(contents: Contents, options: Options, first: FirstRows) -> None:
         if found or len(unseen):
             mask = partial(_masked, np.array([*found, *unseen], values.dtype))
             gapped[name] = Derived(fields[name], (name,), mask)
+    unmeasured = _unmeasured_zeros(fields) if options.release > 2 else {}
+    for name, own in unmeasured.items():
+        if set(own.sources) <= set(first) and _are_zero(first[name], first[own.sources[1]]).any():
+            seen[name] = [*seen.get(name, []), 0.0]
     if seen:
         contents.optional.append("stand-ins")
     if options.keeps("stand-ins"):
         return
     derive(contents, gapped)
-    first |= {name: gapped[name].make(first[name]) for name in seen}
+    derive(contents, unmeasured)
+    first |= {name: gapped[name].make(first[name]) for name in seen if name in gapped}
     if seen:
         listed = [f"{' and '.join(f'{v:g}' for v in own)} in {name}" for name, own in seen.items()]
         more = f", and others in {len(seen) - _LISTED} columns" if len(seen) > _LISTED else ""
@@ -51,6 +59,29 @@ def make_gaps(contents: Contents, options: Options, first: FirstRows) -> None:
                 f"{', '.join(listed[:_LISTED])}{more}. {way_to_keep('stand-ins')}"
             )
         )
+
+
+def _unmeasured_zeros(fields: Mapping[str, Field]) -> dict[str, Derived]:
+    """A zero is no measurement if its inverse variance, or a motion's error, is zero as well."""
+    floats = [name for name, own in fields.items() if own.dtype.kind == "f" and not own.width]
+    spelt = {plain(name): name for name in floats}
+    found = {}
+    for bare, name in spelt.items():
+        forms = ["{}ivar", "ivar{}", "{}invvar"]
+        if re.search("pm(ra|de)|parallax|plx|radialvelocity", bare):
+            forms += ["{}error", "{}err", "e{}"]
+        if weight := next(filter(None, (spelt.get(form.format(bare)) for form in forms)), ""):
+            found[name] = Derived(fields[name], (name, weight), _without_zeros)
+    return found
+
+
+def _are_zero(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return np.asarray(np.ma.filled((values == 0) & (weights == 0), False))
+
+
+def _without_zeros(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    gaps = _are_zero(values, weights)
+    return np.ma.array(values, mask=gaps) if gaps.any() else values
 
 
 def _stand_ins(values: np.ndarray) -> tuple[list[float], np.ndarray]:

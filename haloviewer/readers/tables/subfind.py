@@ -6,13 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from haloviewer.model.errors import Doubt, InputError
+from haloviewer.model.errors import Doubt, NothingToLoad
 from haloviewer.readers.core import hdf5
 from haloviewer.readers.core.contents import Block, Contents, merged_fields
 from haloviewer.readers.core.options import Options
 from haloviewer.readers.core.parts import part_paths
 from haloviewer.readers.core.probe import Probe
 from haloviewer.readers.core.units import make_unit
+from haloviewer.readers.snapshots.hdf5_box import apply_switches
 from haloviewer.readers.snapshots.hdf5_header import Attributes, read_conventions
 from haloviewer.readers.tables import arrays, names
 from haloviewer.readers.tables.hdf5_tables import plain_table
@@ -28,7 +29,11 @@ _VELOCITY_A_POWER = {"SubhaloVel": 0.0, "GroupVel": -1.0}
 
 def recognises(probe: Probe) -> bool:
     top = hdf5.top_names(probe)
-    return "Header" in top and any(name in top for name in _TABLES)
+    if "Header" not in top or any(name in top for name in _TABLES):
+        return "Header" in top
+    # Before the first halo has formed, Gadget-4 writes no tables at all.
+    with hdf5.open_hdf5(probe.path) as file:
+        return Attributes(file["Header"]).number("Ngroups_ThisFile") == 0
 
 
 def describe(probe: Probe, options: Options) -> Contents:
@@ -47,14 +52,14 @@ def describe(probe: Probe, options: Options) -> Contents:
                         layouts[name] = path, plain_table(datasets, options, count)[1]
                     blocks.append(hdf5.hdf5_block(path, "", count, layouts[name][1]))
     if not layouts:
-        raise InputError(f"{probe.path.name} is a SUBFIND catalogue without any haloes.")
+        raise NothingToLoad(f"{probe.path.name} is a SUBFIND catalogue without any haloes.")
 
     firsts = {name: tables[name][0] for name in _TABLES if name in layouts}
     contents = arrays.one_table("SUBFIND halo list", probe, firsts, options, next(iter(firsts)))
     chosen = contents.tables[0] if contents.tables else next(iter(firsts))
     contents.files, contents.parts, contents.blocks = paths, len(paths), tables[chosen]
     contents.notices += notices
-    _read_units(contents, *layouts[chosen])
+    _read_units(contents, *layouts[chosen], options)
     return contents
 
 
@@ -63,7 +68,9 @@ def _count(group: h5py.Group | None) -> int:
     return len(group[present[0]]) if group and present else 0
 
 
-def _read_units(contents: Contents, path: Path, layout: dict[str, hdf5.Stored]) -> None:
+def _read_units(
+    contents: Contents, path: Path, layout: dict[str, hdf5.Stored], options: Options
+) -> None:
     fields = merged_fields(contents.blocks)
     columns = {
         "length": names.position_names(fields),
@@ -73,6 +80,7 @@ def _read_units(contents: Contents, path: Path, layout: dict[str, hdf5.Stored]) 
     with hdf5.open_hdf5(path) as file:
         datasets = {q: [file[layout[name].dataset] for name in own] for q, own in columns.items()}
         read_conventions(contents, file, datasets)
+        apply_switches(contents, file, options)
     unit = contents.units.velocity
     for name in columns["velocity"]:
         if unit and name in _VELOCITY_A_POWER:

@@ -90,6 +90,11 @@ def find_layout(
     if start and len(rows[start - 1][1]) == width - 1 and _are_numbered(rows[start:]):
         rows[start - 1][1].insert(0, "")  # R and pandas give their row numbers no name
     labels, units, start = _heading(rows, start, width, comments, delimiter)
+    if options.release > 2 and not any(map(names.is_known, labels)):
+        if spaced := _labels_with_blanks(comments, width):
+            labels, units = spaced, [""] * width
+        elif not any(labels) and _numbers_the_columns(rows[start:], width):
+            start += 1
     decimals = [options.decimal] * width if options.decimal else None
     decimals = decimals or decimal_marks(file, rows[start:], width, delimiter)
     labels, units = _tidied(labels, units)
@@ -301,6 +306,30 @@ def _are_numbered(rows: list[tuple[int, list[str]]]) -> bool:
 
 def _has_fractions(rows: list[tuple[int, list[str]]]) -> bool:
     return len(rows) > 1 and all("." in cell for _, cells in rows[:5] for cell in cells)
+
+
+def _numbers_the_columns(rows: list[tuple[int, list[str]]], width: int) -> bool:
+    """Whether the first row is the header that pandas gives an array, beside its row numbers."""
+    cells = rows[0][1]
+    numbered = cells[1 - width :] == [str(i) for i in range(width - 1)]
+    unnamed = cells[: 1 - width] in ([], [""], ["Unnamed: 0"], ["index"])
+    return len(rows) > 1 and width > 2 and numbered and unnamed
+
+
+def _labels_with_blanks(comments: list[Line], width: int) -> list[str] | None:
+    """Names such as `particle mass` in a comment: in fields of one width, or set well apart."""
+    for _, line in reversed(comments):
+        ways = [re.split(r"\s{2,}|\t", line), re.findall(r"\[ *\d+ +([^\]]+)\]", line)]
+        for size in (
+            range(-(-len(line) // width), len(line) // max(width - 1, 1) + 1) if line else ()
+        ):
+            if all(line[at - 1] == " " != line[at] for at in range(size, len(line), size)):
+                ways.append([line[at : at + size].strip() for at in range(0, len(line), size)])
+        for cells in ways:
+            known = sum(names.is_known(_WITH_UNIT.sub(r"\1", cell)) for cell in cells)
+            if len(cells) == width and known > 1:
+                return cells
+    return None
 
 
 def _refuse_misfit(rows: list[tuple[int, list[str]]], start: int, width: int) -> None:

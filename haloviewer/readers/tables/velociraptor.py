@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     import h5py
 
 _OF_THE_FILE = ("File_id", "Num_of_files", "Num_of_groups", "Total_num_of_groups")
+# Radii and masses are measured about the centre of mass, or about one of these particles.
+_CENTRES = {1.0: "cmbp", 2.0: "cminpot"}
 
 
 def recognises(probe: Probe) -> bool:
@@ -43,10 +45,12 @@ def describe(probe: Probe, options: Options) -> Contents:
         contents = table_in_parts("VELOCIraptor halo list", paths, table_of)
         contents.notices += notices
         groups = map(file.get, ("UnitInfo", "SimulationInfo", "Configuration"))
-        _read_conventions(contents, Attributes(file, *groups))
+        _read_conventions(contents, header := Attributes(file, *groups))
+        centre = _CENTRES.get(header.number("Reference_frame_for_properties") or 0, "c")
     fields = contents.blocks[0].fields
+    centre = centre if f"X{centre}" in fields and options.release > 2 else "c"
     contents.roles = {
-        "position": ["Xc", "Yc", "Zc"],
+        "position": [axis + centre for axis in "XYZ"],
         "mass": [name for name in ("Mvir", "Mass_tot") if name in fields][:1],
     }
     return contents
