@@ -18,7 +18,7 @@ from haloviewer.batch.series import (
 )
 from haloviewer.batch.workers import DaskConfig
 from haloviewer.cli import series as command
-from haloviewer.export.catalogue import read_catalogue
+from haloviewer.export.catalogue import in_units, read_catalogue
 from haloviewer.finders import run_finder
 from haloviewer.mocks.series import HALOES, LOST_AT, MERGER_AT, write_series
 from haloviewer.model.errors import Cancelled
@@ -113,7 +113,7 @@ def test_an_interrupted_series_resumes(folder, tmp_path, monkeypatch):
             raise KeyboardInterrupt
         return run_finder(particles, *more, **named)
 
-    whole = series_catalogue(list_series(folder), Search("fof"))
+    whole = in_units(series_catalogue(list_series(folder), Search("fof")), "file")[0]
     monkeypatch.setattr("haloviewer.batch.series.run_finder", counted)
     words = folder, "--method", "fof", "--out", tmp_path / "trees.hdf5"
     with pytest.raises(KeyboardInterrupt):

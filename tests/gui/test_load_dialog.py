@@ -166,3 +166,17 @@ def test_it_fits_a_small_screen_and_shows_names_as_text(qtbot, open_dialog, zoom
     qtbot.keyClicks(part(dialog, "hubble"), "0.5")
     qtbot.keyClick(dialog, Qt.Key.Key_Escape)
     assert (dialog.result(), dialog.isVisible()) == (QDialog.DialogCode.Rejected, False)
+
+
+def test_roles_on_the_sky_and_the_zero_point(open_dialog, qtbot, tmp_path):
+    path = tmp_path / "stars.csv"
+    path.write_text("ra,dec,Plx,pmra,pmdec,far,u,w\n130.5,20.5,1.5,2.5,3.5,4.5,5.5,6.5\n")
+    dialog = open_dialog(path, roles={"redshift": "none"})
+    assert part(dialog, "parallax0").currentText() == "Plx"
+    part(dialog, "distance0").setCurrentText("far")
+    part(dialog, "proper_motion1").setCurrentText("w")
+    qtbot.keyClicks(part(dialog, "parallax_zero_point"), "-0.017")
+    roles = {"proper_motion": ["pmra", "w"], "distance": ["far"], "redshift": []}
+    assert dialog.options() == {"roles": roles, "parallax_zero_point": -0.017}
+    part(dialog, "proper_motion0").setCurrentText("(none)")
+    assert dialog.options()["roles"]["proper_motion"] == []

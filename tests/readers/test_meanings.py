@@ -93,10 +93,11 @@ def test_rounded_ids_get_a_notice(loaded, ids):
     assert not loaded(stars() | {"source_id": np.arange(COUNT, dtype=float)}).notices
 
 
-def test_zeros_without_weight_are_gaps(loaded):
+def test_zeros_without_weight_are_gaps(loaded, tmp_path):
     columns = stars() | {"pmra_ivar": np.arange(COUNT) % 3.0}
     columns["pmra"][:30] = 0
-    assert np.flatnonzero(np.isnan(loaded(columns)["pmra"])).tolist() == list(range(0, 30, 3))
+    pq.write_table(pa.table(columns), path := tmp_path / "sweep.parquet")
+    assert np.flatnonzero(np.isnan(load(path)["pmra"])).tolist() == list(range(0, 30, 3))
     assert_array_equal(loaded(columns, keep=["stand-ins"])["pmra"], columns["pmra"])
 
 

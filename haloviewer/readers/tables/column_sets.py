@@ -41,6 +41,7 @@ def column_sets(fields: Fields) -> list[ColumnSet]:
         if affix[0] and {short.lower() for short in columns} <= {"x", "y", "z"}:
             continue  # the components of one vector, such as spin_x and spin_y
         own = {short: fields[name] for short, name in columns.items()}
-        if len(names.position_names(own)) > 1 or names.pair_names("proper_motion", own):
+        pairs = (names.pair_names(kind, own) for kind in ("equatorial", "proper_motion"))
+        if len(names.vector_names("position", own)) > 1 or any(pairs):
             found.append(ColumnSet(columns, own))
     return found

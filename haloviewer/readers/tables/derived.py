@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +37,9 @@ def with_derived(block: Block, columns: Mapping[str, Derived]) -> Block:
         )
 
     def chunks(size: int, step: int) -> Iterator[Chunk]:
-        return (Chunk(chunk.rows, partial(get, chunk)) for chunk in block.chunks(size, step))
+        # Some formats give a chunk's column only once, and one column may feed several.
+        for rows, read in block.chunks(size, step):
+            yield Chunk(rows, partial(get, Chunk(rows, cache(read))))
 
     fields = {**block.fields, **{name: each.field for name, each in own.items()}}
     return replace(block, fields=fields, chunks=chunks)
