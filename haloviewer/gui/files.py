@@ -50,7 +50,7 @@ class Files(QObject):
         saver.name_wanted.connect(partial(self.save, ask=True))
         self.importer = CatalogueImporter(state, opener)
         self.recent = RecentFiles(state.jobs)
-        self.exports_physical = False  # or else catalogues are in the file's units
+        self.export_units = "file"  # of catalogues
         opener.opened.connect(self.recent.add)
         opener.data_missing.connect(self._locate)
         opener.cosmology_needed.connect(partial(self.change_options, "units"))
@@ -157,12 +157,12 @@ class Files(QObject):
         dialog.accepted.connect(name_it)
         present(dialog)
 
-    def toggle_export_units(self) -> None:
-        self.exports_physical = not self.exports_physical
+    def set_export_units(self, system: str) -> None:
+        self.export_units = system
 
     def export_catalogue(self, selected_only: bool) -> None:
         tail = "_selected" if selected_only else "_clusters"
-        units = "physical" if self.exports_physical else "file"
+        units = self.export_units
         self._name(
             f"Export a catalogue in {units} units",
             tail,

@@ -168,11 +168,10 @@ class Menus(QObject):
             partial(files.export_catalogue, True),
             when=lambda: state.has_run and self._has_selection(),
         )
-        add(
-            "Export clusters in physical units",
-            files.toggle_export_units,
-            checked=lambda: files.exports_physical,
-        )
+        units = menu.addMenu("Units of exported clusters")
+        for system, title in (("file", "As in the file"), ("physical", "kpc, Msun and km/s")):
+            chosen = partial(lambda system: files.export_units == system, system)
+            self._add(units, title, partial(files.set_export_units, system), checked=chosen)
         add("Export selected particles…", files.export_particles, when=self._has_selection)
         menu.addSeparator()
         add("Close", files.close_data, "Ctrl+W", self._has_data)

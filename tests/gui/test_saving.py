@@ -139,13 +139,13 @@ def test_exporting_the_selected_cluster_and_its_particles(app, tmp_path):
     np.testing.assert_array_equal(hv.load(tmp_path / "particles.hdf5").ids, ids)
 
 
-def test_clusters_are_exported_in_physical_units_once_that_is_ticked(app, tmp_path):
+def test_clusters_are_exported_in_physical_units_once_those_are_chosen(app, tmp_path):
     do_some_work(app)
     for name, system in (("own.csv", None), ("physical.csv", "physical")):
         app.menu("Export all clusters…")
         app.name_file(tmp_path / name)
         assert read_catalogue(tmp_path / name).provenance.get("unit_system") == system
-        app.menu("Export clusters in physical units")
+        app.menu("kpc, Msun and km/s")
 
 
 def test_an_export_cannot_overwrite_the_data(app, clumps_file):
