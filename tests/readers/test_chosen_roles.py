@@ -12,7 +12,7 @@ from haloviewer.analysis.resampling import Redrawn
 from haloviewer.analysis.star_columns import star_columns
 from haloviewer.analysis.table_properties import TableProperties
 from haloviewer.cli.load_options import add_load_arguments, load_options
-from haloviewer.readers import load
+from haloviewer.readers import load, read_header
 from haloviewer.readers.core.options import as_flags
 
 COUNT = 60
@@ -111,4 +111,4 @@ def test_the_options_survive_the_command_line(path):
 )
 def test_mistakes_are_named(path, options, cause):
     with pytest.raises(hv.InputError, match=cause):
-        load(path, **options)
+        read_header(path, **options)

@@ -62,6 +62,18 @@ def test_a_cross_match_gives_the_roles_of_one_catalogue(loaded, forms):
     assert says(p, second.format("pmra"))
 
 
+def test_a_match_that_renamed_only_the_names_that_clash(loaded):
+    both = [{name: stars(seed)[name] for name in ("source_id", "parallax")} for seed in (0, 1)]
+    rest = {name: values for name, values in stars().items() if name not in both[0]}
+    assert_astrometry(loaded(rest | named("{}_1", both[0]) | named("{}_2", both[1])), stars())
+
+
+def test_a_motion_s_unit_in_its_name(loaded):
+    columns = stars()
+    slow = {f"{name}_arcsec_yr": columns.pop(name) / 1e3 for name in ("pmra", "pmdec")}
+    assert_allclose(loaded(columns | slow)["v_tan"], loaded(stars())["v_tan"])
+
+
 @pytest.mark.parametrize("rough", ["TARG_{}", "{}"])
 def test_the_motion_that_comes_with_a_parallax_is_used(loaded, rough):
     survey = {name: stars(1)[name] for name in ("pmra", "pmdec")}

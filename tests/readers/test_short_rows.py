@@ -40,7 +40,7 @@ def assert_holds(particles, rows):
     [
         {6: range(0, 90, 9)},
         {6: [40]},
-        {6: range(5, 90), 5: range(50, 60)},
+        {6: range(5, 85), 5: range(50, 60)},
         {6: range(0, 90, 9), 1: range(0, 90, 6), 4: [17]},
     ],
     ids=["some", "one", "most", "in the middle too"],

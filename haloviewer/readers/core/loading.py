@@ -13,7 +13,7 @@ from haloviewer.model.errors import InputError
 from haloviewer.model.features import filter_notice
 from haloviewer.model.particles import Metadata, Particles, Source
 from haloviewer.model.progress import Progress
-from haloviewer.readers.core.columns import Values, columns_of, define_all
+from haloviewer.readers.core.columns import Values, columns_of, define_all, without_rows
 from haloviewer.readers.core.compression import removing_copies_on_failure, without_packing
 from haloviewer.readers.core.contents import CHUNK_ROWS, Contents, Field
 from haloviewer.readers.core.gather import Gatherer
@@ -22,7 +22,6 @@ from haloviewer.readers.core.inspection import inspect_file
 from haloviewer.readers.core.options import RELEASE, Options
 from haloviewer.readers.core.parts import without_part_number
 from haloviewer.readers.core.probe import reading
-from haloviewer.readers.tables import zero_point
 
 PathLike = str | os.PathLike[str]
 
@@ -185,7 +184,6 @@ def particles_of(
         columns = columns_of(header, fields, values, counts)
     particles = Particles(columns, _metadata(header, counts, judged))
     define_all(particles, header.options.define or {})
-    zero_point.check(particles, header.options.parallax_zero_point)
     return particles
 
 
@@ -196,7 +194,10 @@ def inspect_with(path: PathLike, options: Options) -> tuple[Contents, Header]:
     # Absolute, since columns are read later. Links stay: a snapshot's parts lie beside the link.
     file = Path(os.path.abspath(os.path.expanduser(path)))
     with reading(file), np.errstate(all="ignore"):
-        return inspect_file(file, options)
+        contents, header = inspect_file(file, options)
+        if options.parallax_zero_point is not None:
+            without_rows(header)  # which refuses a mistake in it before any row is read
+        return contents, header
 
 
 def _metadata(header: Header, counts: Mapping[str, int], judged: int) -> Metadata:

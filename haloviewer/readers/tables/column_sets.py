@@ -26,6 +26,15 @@ class ColumnSet:
         return bool(wanted) and wanted <= set(self.columns.values())
 
 
+def clashing_columns(fields: Fields) -> ColumnSet:
+    """The first of each pair such as parallax_1 and parallax_2, which both matched tables had."""
+    columns: dict[str, str] = {}
+    for name in fields:
+        if found := re.fullmatch(r"(.+?)(_[12xy]|(?<=[a-z]{2})[12])", name, re.IGNORECASE):
+            columns.setdefault(found[1], name)
+    return ColumnSet(columns, {short: fields[name] for short, name in columns.items()})
+
+
 def column_sets(fields: Fields) -> list[ColumnSet]:
     """Those that have a position or a proper motion of their own, in the order of the file."""
     by_affix: dict[tuple[str, str], dict[str, str]] = {}

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from haloviewer.readers.core.ids import TEXT_IDS, are_digits, whole_numbers
 from haloviewer.readers.core.unit_text import degrees_in, is_unit_of, under_logarithm
 from haloviewer.readers.core.units import BASE_UNITS
 from haloviewer.readers.tables import name_patterns, names, ucds
-from haloviewer.readers.tables.column_sets import column_sets
+from haloviewer.readers.tables.column_sets import clashing_columns, column_sets
 from haloviewer.readers.tables.derived import FirstRows, as_floats, finite
 
 Fields = Mapping[str, Field]
@@ -54,6 +55,9 @@ def guess(fields: Fields, first: FirstRows, notices: list[str]) -> dict[str, lis
         for role, columns in guess_by_whole_names(each.fields, rows, []).items():
             if not found[role] and (each is own or role == "id"):
                 found[role] = [each.columns[short] for short in columns]
+    if not found["id"] and sky_pair(fields, first):
+        whole = {name: own for name, own in fields.items() if own.dtype.kind in "iu"}
+        found["id"] = clashing_columns(whole).find(partial(names.scalar_names, "id"))[:1]
     return found
 
 

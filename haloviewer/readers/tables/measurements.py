@@ -11,7 +11,7 @@ from haloviewer.readers.core.contents import Contents, Field, merged_fields
 from haloviewer.readers.core.options import Options
 from haloviewer.readers.core.unit_text import degrees_in, size_in
 from haloviewer.readers.tables import guesses, name_patterns, roles
-from haloviewer.readers.tables.column_sets import ColumnSet, column_sets
+from haloviewer.readers.tables.column_sets import ColumnSet, clashing_columns, column_sets
 from haloviewer.readers.tables.derived import Derived, derive, scaled
 from haloviewer.readers.tables.sky import SkyNames
 
@@ -21,6 +21,7 @@ _USUAL_UNITS = {
     "distance": "kpc",
     "radial_velocity": "km/s",
 }
+_ANGLE_IN_A_NAME = re.compile(r"[\W_](arcsec|deg|rad|uas)[\W_]*(per)?[\W_]*(yr|year)?\W*$")
 
 
 def with_measurements(sky: SkyNames, contents: Contents, options: Options) -> SkyNames:
@@ -37,6 +38,8 @@ def with_measurements(sky: SkyNames, contents: Contents, options: Options) -> Sk
         notices = [] if "proper_motion" in chosen else contents.notices
         found = _from_one_catalogue(found, fields, sky, notices)
     found |= chosen
+    if options.release > 2:
+        _units_from_names(contents, found["proper_motion"], found["parallax"][:1])
     if options.release > 2 and found["proper_motion"]:
         _in_one_unit(contents, *found["proper_motion"])
     single = {role: next(iter(names), "") for role, names in found.items()}
@@ -96,7 +99,19 @@ def _from_one_catalogue(
             )
         )
     likeliest = [*moving[: len(moving) > 1], found, *moving, *guessed]
-    return {role: next((each[role] for each in likeliest if each[role]), []) for role in found}
+    best = {role: next((each[role] for each in likeliest if each[role]), []) for role in found}
+    return best | {
+        "parallax": best["parallax"] or clashing_columns(fields).find(guesses.parallax_of)
+    }
+
+
+def _units_from_names(contents: Contents, motion: list[str], parallax: list[str]) -> None:
+    """Such as arcsec/yr for pmra_arcsec_yr, where the file states none."""
+    fields = merged_fields(contents.blocks)
+    for name in (*motion, *parallax):
+        if not fields[name].unit and (named := _ANGLE_IN_A_NAME.search(name.lower())):
+            field = replace(fields[name], unit=named[1] + "/yr" * (name in motion))
+            derive(contents, {name: Derived(field, (name,), np.asanyarray)})
 
 
 def _in_one_unit(contents: Contents, first: str, second: str) -> None:

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from functools import partial
-from itertools import takewhile
+from itertools import dropwhile, takewhile
 
 from haloviewer.model.errors import InputError
 from haloviewer.readers.core.options import Options
@@ -206,7 +206,8 @@ def _first_row(file: str, rows: list[list[str]]) -> tuple[int, int]:
     body = with_numbers[-50:]
     width, _ = _usual_width(body)
     # Where most rows end early, the longest are the ones that have a value for every name.
-    longest = max(with_numbers, key=len)
+    # A long line above all the short ones is no such row, but a preamble.
+    longest = max(dropwhile(lambda row: len(row) != width, with_numbers), key=len)
     named = (len(row) == len(longest) and all(row) and not any(map(is_number, row)) for row in rows)
     if len(longest) > width and longest[-1] and not _is_title(longest, width) and any(named):
         body, width = with_numbers, len(longest)
