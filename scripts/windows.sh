@@ -67,7 +67,7 @@ mkdir "$folder/trial"
 cp -R benchmarks pyproject.toml tests "$folder/trial"
 ln -s "$(dirname "$PWD")/shared" "$folder/shared"
 cd "$folder/trial"
-echo "A first launch, with nothing compiled. Its picture is $folder/sample.png."
+echo "The first launch of this installation. Its picture is $folder/sample.png."
 rm -f ../sample.png
 windows haloviewer --sample --screenshot ../sample.png
 test -s ../sample.png

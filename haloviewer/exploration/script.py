@@ -117,11 +117,12 @@ def command_line(words: Sequence[str], windows: bool) -> str:
 def _quoted_for_cmd(word: str) -> str:
     if re.fullmatch(r"[\w.:/\\=+-]+", word):
         return word
-    # cmd.exe expands %NAME% even between quotes, so each % is escaped outside them.
+    # cmd.exe expands %NAME% even between quotes, so each % goes outside them. The name that it
+    # then sees starts with a quote, and is no variable's.
     # A doubled quote is a plain one for the program, and does not end the quoting for cmd.exe.
     # Backslashes are special only before a quote, where they must be doubled.
     parts = (re.sub(r'(\\+)(?="|$)', r"\1\1", part).replace('"', '""') for part in word.split("%"))
-    return "^%".join(f'"{part}"' for part in parts)
+    return "%".join(f'"{part}"' for part in parts)
 
 
 def _view_json(explored: ExploredRun) -> dict[str, Json]:

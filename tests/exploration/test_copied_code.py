@@ -1,10 +1,8 @@
 """Text from a file stays text in a copied script or command."""
 
 import ast
-import json
-import shlex
+import re
 import shutil
-import subprocess
 import sys
 from dataclasses import replace
 
@@ -19,6 +17,7 @@ from haloviewer.model.progress import Progress
 from haloviewer.model.selection import Selection
 from haloviewer.render.view import View
 from tests.exploration.rewriting import holder_of, places_in, rewritten
+from tests.shell import words_of
 
 # Each part is code in one of the places where text could land: a keyword, a string or a comment.
 MARKER = "S=MARKER(), x'+MARKER()+'\"+MARKER()+\"\nMARKER()#\\"
@@ -62,7 +61,7 @@ def test_a_marker_in_any_key_or_value_never_becomes_code(explored, tmp_path):
             script = as_python(last, Progress())
             assert_only_text(script)
             shown += "MARKER" in script
-            assert "MARKER" not in shlex.split(as_command(last, str))
+            assert "MARKER()" not in re.sub(r"'[^']*'|\"[^\"]*\"", "", as_command(last, str))
         except hv.InputError:
             continue
     assert shown >= 3
@@ -80,16 +79,13 @@ def test_the_script_does_not_rely_on_the_reader_for_that(explored):
 
 
 def test_each_word_of_a_command_arrives_as_it_is():
-    words = [sys.executable, "-c", "import json, sys; print(json.dumps(sys.argv[1:]))", *AWKWARD]
-    command = command_line(words, windows=sys.platform == "win32")
-    printed = subprocess.run(command, shell=True, capture_output=True, check=True).stdout
-    assert json.loads(printed) == AWKWARD
+    assert words_of(command_line(AWKWARD, windows=sys.platform == "win32")) == AWKWARD
 
 
 def test_cmd_finds_no_operator_outside_quotes():
     for word in AWKWARD:
         parts = command_line([word], windows=True).split('"')
-        assert len(parts) % 2 and set(parts[::2]) <= {"", "^%"}
+        assert len(parts) % 2 and set(parts[::2]) <= {"", "%"}
         assert "%" not in "".join(parts[1::2])
     assert command_line(["--where", AWKWARD[0]], True) == '--where "ruwe<1.4&&parallax>0"'
     with pytest.raises(hv.InputError, match="Copy as Python"):

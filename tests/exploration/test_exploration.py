@@ -1,5 +1,4 @@
 import json
-import shlex
 import shutil
 import subprocess
 import sys
@@ -29,6 +28,7 @@ from haloviewer.model.progress import Progress
 from haloviewer.model.selection import Selection
 from tests.clumps import three_clumps, write_csv
 from tests.exploration.rewriting import rewritten
+from tests.shell import words_of
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -169,7 +169,7 @@ def test_copied_code_searches_the_same_rows(tmp_path, monkeypatch, confined):
     exec(script.partition("view =")[0], made)
     np.testing.assert_array_equal(made["c"].labels, run.cut().labels)
     assert ("rows=" in script) == (rows is not None)
-    assert main(shlex.split(as_command(explored, str))[1:-2]) == 0
+    assert main(words_of(as_command(explored, str))[1:-2]) == 0
     np.testing.assert_array_equal(
         hv.load_catalogue("clusters.csv").members(0), run.cut().members(0)
     )
