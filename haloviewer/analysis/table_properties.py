@@ -30,7 +30,7 @@ _LEAST_SIGNIFICANCE = 3.0  # of a parallax that gives a distance
 _FEWEST_INNER = 15  # galaxies, for a dispersion of their own
 _NO_VALUE = "No member has a value."
 _TOO_FEW = "Too few members have a value."
-_NO_ERRORS = "The table has no errors to take out, so the dispersion is as seen."
+_NO_ERRORS = "There are no errors to take out."
 _NO_DISTANCE = "The mean parallax is not three times its error."
 _MEAN = "The members' mean, without outliers, and weighted by their errors if the table has any."
 

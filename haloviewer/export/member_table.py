@@ -38,9 +38,10 @@ def member_columns(clusters: Clusters) -> dict[str, MemberColumn]:
     names = [name for name, each in columns.items() if not each.components]
     parts = [part for each in columns.values() for part in each.components if part not in names]
     leading = [part for part in parts if part in columns["position"].components]
+    first = [name for name in (particles.run_columns.get("posterior"), "id") if name in names]
     own = {
         name: MemberColumn(particles.unit_of(name), partial(particles.__getitem__, name))
-        for name in dict.fromkeys([*(["id"] if "id" in names else []), *leading, *names, *parts])
+        for name in dict.fromkeys([*first, *leading, *names, *parts])
     }
     added: dict[str, Callable[[], np.ndarray]] = {"row": partial(file_rows, particles)}
     if clusters.run.finder.name:

@@ -103,7 +103,8 @@ class Membership:
         Parameters
         ----------
         i : int
-            The cluster's id. Its subclusters count as part of it.
+            The cluster's id. A subcluster that stands apart from it, as a galaxy behind a
+            globular cluster does, counts as field.
 
         Returns
         -------
