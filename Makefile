@@ -8,15 +8,15 @@ OLDEST := build/oldest
 # They need few kernels, since compiling takes most of the time.
 OLDEST_TESTS := tests/readers --ignore tests/readers/test_damage.py --ignore tests/readers/test_real_files.py \
 	tests/batch/test_workers.py \
-	tests/export/test_catalogue.py::test_an_old_catalogue_can_be_written_in_another_format \
+	tests/export/catalogue/test_catalogue.py::test_an_old_catalogue_can_be_written_in_another_format \
 	tests/spatial/test_kernel_cache.py::test_a_damaged_cache_costs_one_compilation \
-	tests/gui/test_linked_views.py::test_orbiting_panning_and_zooming \
-	tests/gui/test_unsaved_work.py::test_an_edit_during_the_last_save_is_asked_about_too \
-	tests/export/test_figures.py::test_axes_and_text_are_vectors
+	tests/gui/scene/test_linked_views.py::test_orbiting_panning_and_zooming \
+	tests/gui/window/test_unsaved_work.py::test_an_edit_during_the_last_save_is_asked_about_too \
+	tests/export/figure/test_figures.py::test_axes_and_text_are_vectors
 WINDOWS ?= build/windows
-WINDOWS_TESTS := tests/gui/test_first_minute.py tests/test_other_machines.py tests/test_atomic.py \
+WINDOWS_TESTS := tests/gui/window/test_first_minute.py tests/test_other_machines.py tests/base/test_atomic.py \
 	tests/exploration/test_exploration.py tests/exploration/test_copied_code.py \
-	tests/readers/test_compression.py tests/export/test_member_table.py
+	tests/readers/files/test_compression.py tests/export/test_member_table.py
 
 .PHONY: run test lint docs oldest windows bench clean test-libraries
 

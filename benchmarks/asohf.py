@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.finder_timing import silence
 from benchmarks.harness import best_time, peak_bytes, report
-from haloviewer.analysis.properties import measure
+from haloviewer.analysis.properties.properties import measure
 from haloviewer.finders import run_finder
 from haloviewer.mocks import asohf_tests as paper
 from haloviewer.model.particles import Particles

@@ -13,13 +13,13 @@ from functools import cache
 import numpy as np
 
 from benchmarks.harness import one_thread, report
-from haloviewer.analysis.properties import measure_cluster, property_table
+from haloviewer.analysis.properties.properties import measure_cluster, property_table
+from haloviewer.base.progress import Progress
 from haloviewer.finders import METHODS, run_finder
 from haloviewer.mocks.cosmological_box import PARTICLE_MASS, cosmological_box, virial_radius
 from haloviewer.mocks.spheres import hernquist_sphere
 from haloviewer.model.arrays import from_arrays
 from haloviewer.model.particles import Particles
-from haloviewer.model.progress import Progress
 
 PHASE_SPACE = ("position", "velocity")
 

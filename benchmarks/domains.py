@@ -18,13 +18,13 @@ import numpy as np
 import psutil
 
 from benchmarks.harness import report
+from haloviewer.base.progress import Progress
 from haloviewer.batch.domains import find_in_domains
 from haloviewer.batch.workers import DaskConfig, local_cluster
 from haloviewer.export.catalogue import Catalogue, catalogue_of
 from haloviewer.export.gadget_file import write_gadget_file
 from haloviewer.finders import run_finder
 from haloviewer.mocks.cosmological_box import cosmological_box
-from haloviewer.model.progress import Progress
 from haloviewer.readers import load
 
 SIDE = 256

@@ -10,7 +10,7 @@ import psutil
 from benchmarks.harness import peak_bytes, report
 from benchmarks.stopwatch import Paints, longest_stall, open_window
 from benchmarks.window import orbit, report_times, threshold_steps, write_box
-from haloviewer.app.opening import Request
+from haloviewer.app.actions.opening import Request
 
 
 def main(path: Path) -> None:

@@ -22,7 +22,7 @@ def first_minute() -> None:
     from numba.core import event
 
     from benchmarks.stopwatch import longest_stall, open_window
-    from haloviewer.app.compiling import compile_behind_window
+    from haloviewer.app.startup.compiling import compile_behind_window
     from haloviewer.finders import METHODS
     from haloviewer.mocks.samples import BOX
     from tests.gui.driver import wait_until

@@ -14,8 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
+from haloviewer.base.periodic import nearest_image
 from haloviewer.model.particles import Particles
-from haloviewer.model.periodic import nearest_image
 
 ABSENT = (
     "Rockstar was not found. Install conda-forge's rockstar-galaxies, and put it on PATH or "

@@ -10,7 +10,7 @@ from PySide6.QtCore import QCoreApplication, QEvent, QObject, QPoint, Qt, QTimer
 from PySide6.QtGui import QMouseEvent
 from PySide6.QtWidgets import QWidget
 
-from haloviewer.app.state import Change
+from haloviewer.app.state.state import Change
 from haloviewer.gui.launch import new_window
 from tests.gui.driver import Driver, wait_until
 from tests.screen import start_screen

@@ -22,8 +22,8 @@ from scipy.spatial import KDTree
 
 import haloviewer as hv
 from benchmarks.scores import DATA, FOUND, Sets, best_jaccards, best_matches
+from haloviewer.base.periodic import nearest_image
 from haloviewer.finders import METHODS
-from haloviewer.model.periodic import nearest_image
 
 _RESOLVED, _WELL_RESOLVED, _LINKED = 50, 200, 100  # particles
 _MASSES = {"m_200c": "Crit200", "m_200m": "Mean200", "m_bn98": "TopHat200"}

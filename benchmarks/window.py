@@ -15,17 +15,17 @@ from PySide6.QtCore import QEvent, QPoint, QTimer
 from benchmarks.harness import report
 from benchmarks.points import clustered_points
 from benchmarks.stopwatch import HOME, Paints, longest_stall, open_window, post_mouse
-from haloviewer.app import exporting
-from haloviewer.app.opening import Request
-from haloviewer.app.state import Change
+from haloviewer.app.actions import exporting
+from haloviewer.app.actions.opening import Request
+from haloviewer.app.state.state import Change
+from haloviewer.base.progress import Progress
 from haloviewer.batch.series import Search
 from haloviewer.export.figure import Layout
 from haloviewer.finders import METHODS
 from haloviewer.gui.controls.thresholds import Threshold
 from haloviewer.model.particles import Particles
-from haloviewer.model.progress import Progress
-from haloviewer.render.look import Look
-from haloviewer.render.smoothing import smoothing_of
+from haloviewer.render.raster.smoothing import smoothing_of
+from haloviewer.view.look import Look
 from tests.gui.driver import Driver, wait_until
 
 FOLDER = Path(HOME.name)

@@ -19,10 +19,10 @@ from haloviewer.api import (
     save_figure,
     show,
 )
-from haloviewer.model.errors import InputError
+from haloviewer.base.errors import InputError
+from haloviewer.base.version import VERSION as __version__
 from haloviewer.model.particles import Particles
 from haloviewer.model.run import Clusters, Run
-from haloviewer.version import VERSION as __version__
 
 __all__ = [
     "Clusters",

@@ -14,21 +14,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from haloviewer import readers
+from haloviewer.base.errors import Doubt, InputError
+from haloviewer.base.progress import Progress
 from haloviewer.model import arrays
-from haloviewer.model.errors import Doubt, InputError
 from haloviewer.model.membership import Membership
 from haloviewer.model.particles import Particles
-from haloviewer.model.progress import Progress
 from haloviewer.model.run import Clusters, Run
 from haloviewer.model.selection import Selection
-from haloviewer.readers.core.described_arrays import MEANINGS, described, without_units
+from haloviewer.readers.loading.described_arrays import MEANINGS, described, without_units
 
 if TYPE_CHECKING:
     from astropy.table import QTable
 
     from haloviewer.export.catalogue.saved import SavedCatalogue
     from haloviewer.gui.handle import WindowHandle
-    from haloviewer.render.view import View
+    from haloviewer.view.view import View
 
 PathLike = str | os.PathLike[str]
 _Arguments = ParamSpec("_Arguments")
@@ -233,7 +233,7 @@ def properties(clusters: Clusters) -> dict[str, np.ndarray]:
     >>> hv.properties(hv.find(p, "fof", spacing=2).cut())["total_mass"].tolist()
     [600000000.0, 400000000.0]
     """
-    from haloviewer.analysis.properties import property_table
+    from haloviewer.analysis.properties.properties import property_table
 
     _expect(clusters, Clusters, "clusters from run.cut()")
     return property_table(clusters).columns
@@ -290,7 +290,7 @@ def membership(clusters: Clusters, samples: int = 30, seed: int = 0) -> Membersh
     >>> m.stability.tolist(), int((m.probability(1) > 0.5).sum()), p["probability"].shape
     ([1.0, 1.0], 200, (500,))
     """
-    from haloviewer.analysis.membership import membership_of
+    from haloviewer.analysis.membership.membership import membership_of
 
     _expect(clusters, Clusters, "clusters from run.cut()")
     found = membership_of(clusters, samples, seed)
@@ -325,7 +325,7 @@ def compare(clusters: Clusters, other: Clusters | ArrayLike | str) -> dict[str, 
     >>> scores["match"].tolist(), scores["jaccard"].tolist()
     (['near', 'far'], [1.0, 1.0])
     """
-    from haloviewer.analysis import compare as comparing
+    from haloviewer.analysis.compare import comparison as comparing
 
     _expect(clusters, Clusters, "clusters from run.cut()")
     found = comparing.compare(clusters, other)
@@ -566,7 +566,7 @@ def _view_of(
     select: Iterable[int] | None,
     names: Mapping[int, str] | None,
 ) -> View:
-    from haloviewer.exploration.view_json import view_from_json
+    from haloviewer.view.view_json import view_from_json
 
     _expect(clusters, Clusters, "clusters from run.cut()")
     view = view_from_json(given or {}, clusters.run)

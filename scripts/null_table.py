@@ -8,13 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import optimize
 
-from haloviewer.atomic import replacing
+from haloviewer.base.atomic import replacing
+from haloviewer.base.progress import Progress
 from haloviewer.finders.astrolink import null_model
 from haloviewer.finders.astrolink.excess import excesses
 from haloviewer.finders.astrolink.null_model import DIMENSIONS, K_DENS, K_LINKS, LOG_SIZES
 from haloviewer.finders.shared.aggregation import aggregate
 from haloviewer.finders.shared.density import estimate_density
-from haloviewer.model.progress import Progress
 
 HEADER = """Written by python -m scripts.null_table. Each row: dimensions, k_den, k_link, the log of
 the share of unlinked groups, then ln(median), ln(width) and power at each tabulated size."""

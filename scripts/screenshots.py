@@ -7,7 +7,7 @@ from PIL import Image
 from PySide6.QtCore import QPointF
 
 from benchmarks.stopwatch import HOME, open_window
-from haloviewer.app import selecting
+from haloviewer.app.actions import selecting
 from haloviewer.mocks.samples import BOX, GAIA_FIELD, GALAXY, NINE_CLUSTERS
 from haloviewer.mocks.series import write_series
 from tests.gui.driver import Driver, pixels_of

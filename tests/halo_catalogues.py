@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.readers.files import write_text, write_tree
+from tests.readers.writers import write_text, write_tree
 
 BOX, MASS = 10_000.0, 4.9
 # A central across a face of the box, its satellite, and a lone halo.

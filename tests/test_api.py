@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import haloviewer as hv
-from haloviewer.finders.shared.advice import advise
-from haloviewer.model.progress import Progress
+from haloviewer.base.progress import Progress
+from haloviewer.search.advice import advise
 from tests.clumps import CENTRES, three_clumps
 
 RELEASED = {

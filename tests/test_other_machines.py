@@ -9,11 +9,11 @@ import psutil
 import pytest
 
 import haloviewer as hv
-from haloviewer.app import compiling
-from haloviewer.atomic import try_writing_in
+from haloviewer.app.startup import compiling
+from haloviewer.base.atomic import try_writing_in
+from haloviewer.base.progress import Progress
 from haloviewer.exploration import Exploration, is_exploration, save_exploration
 from haloviewer.exploration.explored_run import ExploredRun
-from haloviewer.model.progress import Progress
 from haloviewer.spatial.kernel_cache import KernelCache
 from tests.clumps import three_clumps
 
@@ -67,7 +67,7 @@ def test_a_compiling_process_answers_and_ends_with_its_parent():
     parent_code = """
 import os, subprocess, sys
 child = subprocess.Popen(
-    [sys.executable, "-m", "haloviewer.app.kernel_workloads", str(os.getpid())],
+    [sys.executable, "-m", "haloviewer.app.startup.kernel_workloads", str(os.getpid())],
     stdout=subprocess.PIPE,
     stdin=sys.stdin,
 )

@@ -9,11 +9,11 @@ from astropy.cosmology import units as cu
 from astropy.table import QTable
 
 import haloviewer as hv
+from haloviewer.base.progress import Progress
 from haloviewer.exploration import Exploration, save_exploration
 from haloviewer.exploration.explored_run import ExploredRun
 from haloviewer.export.catalogue import FORMATS
-from haloviewer.model.progress import Progress
-from haloviewer.render.view import View
+from haloviewer.view.view import View
 from tests.clumps import three_clumps
 
 FIXTURES = Path(__file__).parent / "fixtures"

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from haloviewer.analysis.merger_links import summarise, tracking_ids
-from haloviewer.analysis.merger_remnants import Lost
-from haloviewer.analysis.merger_trees import MAX_SKIP, MIN_FRACTION, MergerTrees
-from haloviewer.batch.importing import import_run
+from haloviewer.analysis.trees.merger_links import summarise, tracking_ids
+from haloviewer.analysis.trees.merger_remnants import Lost
+from haloviewer.analysis.trees.merger_trees import MAX_SKIP, MIN_FRACTION, MergerTrees
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Muted, Progress
 from haloviewer.batch.series_files import Snapshot as Snapshot
 from haloviewer.batch.series_files import list_series as list_series
 from haloviewer.batch.series_following import follow_lost, with_followed
@@ -24,15 +25,14 @@ from haloviewer.export.catalogue import Catalogue, catalogue_of
 from haloviewer.export.catalogue.contents import joined, renumbered
 from haloviewer.export.catalogue.multidark import multidark_columns
 from haloviewer.finders import run_finder
-from haloviewer.finders.shared.feature_choice import AUTO
-from haloviewer.finders.shared.imported import is_imported
-from haloviewer.model.errors import InputError
+from haloviewer.finders.feature_choice import AUTO
 from haloviewer.model.particles import Particles
-from haloviewer.model.progress import Muted, Progress
 from haloviewer.model.run import Run
 from haloviewer.readers import load
-from haloviewer.readers.core.memory import free_memory
-from haloviewer.readers.core.options import RELEASE
+from haloviewer.readers.files.memory import free_memory
+from haloviewer.readers.files.options import RELEASE
+from haloviewer.search.imported import is_imported
+from haloviewer.search.importing import import_run
 
 # Generous, since no worker is better than one that runs out of memory.
 _WORKER_BYTES, _BYTES_A_PARTICLE = 600_000_000, 600

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from haloviewer.base.errors import Doubt, InputError, NothingToLoad
 from haloviewer.export.catalogue.files import is_catalogue_part
-from haloviewer.model.errors import Doubt, InputError, NothingToLoad
 from haloviewer.readers import read_header, snapshots_in
-from haloviewer.readers.core.compression import without_packing
-from haloviewer.readers.core.parts import without_part_number
+from haloviewer.readers.files.compression import without_packing
+from haloviewer.readers.files.parts import without_part_number
 
 _NUMBER = re.compile(r"(\d+(?:[.p]\d+)?(?:e[-+]\d+)?)")
 _BEFORE_A_REDSHIFT = re.compile(r"(?<![a-z])(z|redshift)[-_=]?$", re.IGNORECASE)

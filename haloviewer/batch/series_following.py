@@ -4,20 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from haloviewer.analysis.merger_cores import CORE_SIZE
-from haloviewer.analysis.merger_links import Summary, summarise
-from haloviewer.analysis.merger_remnants import Lost, bound_remnants
+from haloviewer.analysis.trees.merger_cores import CORE_SIZE
+from haloviewer.analysis.trees.merger_links import Summary, summarise
+from haloviewer.analysis.trees.merger_remnants import Lost, bound_remnants
+from haloviewer.base.progress import Progress
 from haloviewer.batch.series_haloes import Haloes
 from haloviewer.export.catalogue import catalogue_of
 from haloviewer.export.catalogue.contents import Table, is_text
 from haloviewer.finders.shared.assemble import assemble, number_depth_first
-from haloviewer.finders.shared.unsearched import unsearched_run
 from haloviewer.model.hierarchy import main_leaves, tree_roots
 from haloviewer.model.particles import Particles
-from haloviewer.model.progress import Progress
 from haloviewer.model.results import SearchResult
 from haloviewer.model.segments import Segments
 from haloviewer.physics.code_units import BINDING, code_units_of
+from haloviewer.search.unsearched import unsearched_run
 from haloviewer.spatial.grouping import evenly_spaced
 
 

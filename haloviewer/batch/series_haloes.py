@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haloviewer.analysis.merger_links import Summary
-from haloviewer.atomic import hdf5_stream, hdf5_without_lock, replacing
+from haloviewer.analysis.trees.merger_links import Summary
+from haloviewer.base.atomic import hdf5_stream, hdf5_without_lock, replacing
+from haloviewer.base.errors import InputError
 from haloviewer.export.catalogue import Catalogue, read_catalogue, write_catalogue
-from haloviewer.model.errors import InputError
 
 _ARRAYS = ("ids", "labels", "mass", "most_bound", "cores")
 

@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterable
 from pathlib import Path
 
-from haloviewer.version import VERSION
+from haloviewer.base.version import VERSION
 
 
 def stamp_of(files: Iterable[Path], settings: Iterable[object]) -> str:

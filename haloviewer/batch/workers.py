@@ -16,10 +16,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from haloviewer.model.errors import InputError
-from haloviewer.model.progress import Progress
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
+from haloviewer.base.version import VERSION
 from haloviewer.spatial.threads import thread_count
-from haloviewer.version import VERSION
 
 if TYPE_CHECKING:
     import distributed

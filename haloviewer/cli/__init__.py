@@ -8,8 +8,8 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from haloviewer.model.errors import InputError, describe_failure
-from haloviewer.version import VERSION
+from haloviewer.base.errors import InputError, describe_failure
+from haloviewer.base.version import VERSION
 
 # Each is a module of this package with `add_arguments` and `run`.
 COMMANDS = {

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from haloviewer.model.errors import InputError
-from haloviewer.model.expressions.syntax import split_list
-from haloviewer.model.progress import Progress
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
+from haloviewer.expressions.syntax import split_list
 
 
 class FinderChoice(NamedTuple):

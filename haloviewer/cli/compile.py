@@ -2,7 +2,7 @@
 
 import argparse
 
-from haloviewer.app.compiling import compile_all
+from haloviewer.app.startup.compiling import compile_all
 from haloviewer.cli.common import terminal_progress
 
 

@@ -5,12 +5,12 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
 from haloviewer.cli.common import finder_choice
 from haloviewer.cli.load_options import load_options
-from haloviewer.finders.shared.feature_choice import AUTO
-from haloviewer.model.errors import InputError
-from haloviewer.model.progress import Progress
-from haloviewer.readers.core.options import flag_of
+from haloviewer.finders.feature_choice import AUTO
+from haloviewer.readers.files.options import flag_of
 
 if TYPE_CHECKING:
     from haloviewer.batch.workers import DaskConfig

@@ -5,6 +5,8 @@ import json
 from pathlib import Path
 from typing import Any
 
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
 from haloviewer.cli.common import (
     add_finder_arguments,
     add_units_argument,
@@ -20,7 +22,6 @@ from haloviewer.cli.dask_options import (
 from haloviewer.cli.load_options import add_load_arguments, load_options
 from haloviewer.exploration.explored_run import against_of, run_inside
 from haloviewer.exploration.membership import repeat_membership
-from haloviewer.exploration.view_json import view_from_json
 from haloviewer.export.catalogue import (
     catalogue_of,
     check_catalogue_path,
@@ -28,14 +29,13 @@ from haloviewer.export.catalogue import (
     write_catalogue,
 )
 from haloviewer.export.figure import PANELS, Layout, check_figure_path, subject_of, write_figure
-from haloviewer.finders.shared.advice import advise
-from haloviewer.finders.shared.feature_choice import is_star_table
-from haloviewer.model.errors import InputError
-from haloviewer.model.progress import Progress
+from haloviewer.finders.feature_choice import is_star_table
 from haloviewer.model.results import Advice
 from haloviewer.model.table_kinds import is_galaxy_table
 from haloviewer.readers import load
-from haloviewer.render.wording import cluster_counts
+from haloviewer.render.axes.wording import cluster_counts
+from haloviewer.search.advice import advise
+from haloviewer.view.view_json import view_from_json
 
 _GALAXY_TABLE_HINT = (
     "These galaxies were searched in position alone. --features auto uses their redshifts."

@@ -5,13 +5,13 @@ import json
 import textwrap
 from dataclasses import asdict
 
+from haloviewer.base.progress import Progress
 from haloviewer.cli.load_options import add_load_arguments, load_options
 from haloviewer.model.features import filter_notice
-from haloviewer.model.progress import Progress
 from haloviewer.readers import Header, read_header
-from haloviewer.readers.core.loading import count_kept, count_rows
-from haloviewer.readers.core.memory import in_bytes
-from haloviewer.readers.core.options import as_text
+from haloviewer.readers.files.memory import in_bytes
+from haloviewer.readers.files.options import as_text
+from haloviewer.readers.loading.loading import count_kept, count_rows
 
 _LABEL_WIDTH = 11
 _SHORT_LABELS = {"proper_motion": "motion", "radial_velocity": "radial v"}

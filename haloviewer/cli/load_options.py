@@ -5,7 +5,7 @@ import re
 from dataclasses import fields
 from typing import Any
 
-from haloviewer.readers.core.options import Options, flag_of
+from haloviewer.readers.files.options import Options, flag_of
 
 
 def add_load_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,14 +6,14 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from haloviewer.app.compiling import compile_behind_window
-from haloviewer.atomic import check_writable
+from haloviewer.app.startup.compiling import compile_behind_window
+from haloviewer.base.atomic import check_writable
+from haloviewer.base.errors import InputError
 from haloviewer.cli.common import add_finder_arguments, finder_choice
 from haloviewer.cli.load_options import add_load_arguments, load_options
-from haloviewer.finders.shared.feature_choice import AUTO
+from haloviewer.finders.feature_choice import AUTO
 from haloviewer.gui.display import RENDERERS, has_display
 from haloviewer.mocks.samples import SAMPLES
-from haloviewer.model.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from haloviewer.base.periodic import about_middle
 from haloviewer.exploration.marks import Mark
 from haloviewer.model import index_ranges
-from haloviewer.model.periodic import about_middle
 from haloviewer.model.run import Clusters
 from haloviewer.model.selection import Selection
-from haloviewer.render.camera import Point, as_point
-from haloviewer.render.view import View
+from haloviewer.view.camera import Point, as_point
+from haloviewer.view.view import View
 
 _SAMPLE, _FEWEST, _SHRINKING = 20_000, 30, 0.75
 

@@ -12,16 +12,16 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from haloviewer.base.cosmology import Cosmology
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
+from haloviewer.base.units import Unit, Units
 from haloviewer.exploration.manifest import DataEntry
-from haloviewer.model.cosmology import Cosmology
-from haloviewer.model.errors import InputError
 from haloviewer.model.particles import Column, Metadata, Particles
-from haloviewer.model.progress import Progress
 from haloviewer.model.saved_checks import SavedValues
-from haloviewer.model.units import Unit, Units
-from haloviewer.readers.core.columns import define_all
-from haloviewer.readers.core.earlier_releases import load_as_release
-from haloviewer.readers.core.options import RELEASE
+from haloviewer.readers.files.options import RELEASE
+from haloviewer.readers.loading.columns import define_all
+from haloviewer.readers.loading.earlier_releases import load_as_release
 
 if TYPE_CHECKING:
     import h5py

@@ -13,19 +13,19 @@ from typing import Any
 
 import numpy as np
 
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
 from haloviewer.exploration.marks import NO_MARKS, SeriesMarks
-from haloviewer.exploration.view_json import malformed, selection_from_json, selection_to_json
 from haloviewer.finders import run_finder
-from haloviewer.finders.shared.imported import is_imported
-from haloviewer.finders.shared.unsearched import is_searched
-from haloviewer.model.errors import InputError
 from haloviewer.model.features import feature_space
 from haloviewer.model.parameters import Json, Values
 from haloviewer.model.particles import Particles
-from haloviewer.model.progress import Progress
 from haloviewer.model.run import Clusters, Run
 from haloviewer.model.selection import Selection
-from haloviewer.render.view import View
+from haloviewer.search.imported import is_imported
+from haloviewer.search.unsearched import is_searched
+from haloviewer.view.view import View
+from haloviewer.view.view_json import malformed, selection_from_json, selection_to_json
 
 
 @dataclass(frozen=True)

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from haloviewer.analysis.merger_links import tracking_ids
-from haloviewer.analysis.overlaps import subtree_totals
+from haloviewer.analysis.compare.overlaps import subtree_totals
+from haloviewer.analysis.trees.merger_links import tracking_ids
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
 from haloviewer.exploration.marks import SELECTION_FIELDS, TEXT_FIELDS, Mark, run_digest
 from haloviewer.model import index_ranges
-from haloviewer.model.errors import InputError
-from haloviewer.model.progress import Progress
 from haloviewer.model.run import Clusters, Run
 from haloviewer.model.selection import Selection
-from haloviewer.render.hues import hues_of
-from haloviewer.render.palette import THEMES, palette_for
-from haloviewer.render.view import View
+from haloviewer.render.colour.hues import hues_of
+from haloviewer.render.colour.palette import THEMES, palette_for
+from haloviewer.view.view import View
 
 _MOST_KEEPING_COLOUR = 12
 _NO_IDS = np.empty(0, np.int64)

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from haloviewer.exploration.view_json import view_to_json
 from haloviewer.model.run import Run
-from haloviewer.render.view import View
+from haloviewer.view.view import View
+from haloviewer.view.view_json import view_to_json
 
 TEXT_FIELDS = ("names", "colours")
 SELECTION_FIELDS = ("selection", "hidden", "isolated")

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from haloviewer.analysis.membership import membership_of
+from haloviewer.analysis.membership.membership import membership_of
+from haloviewer.base.progress import Progress
 from haloviewer.exploration.data import read_array, write_array
 from haloviewer.exploration.manifest import MembershipEntry
-from haloviewer.exploration.view_json import malformed
 from haloviewer.model.membership import Chances, Membership, Posteriors, Repeats
-from haloviewer.model.progress import Progress
 from haloviewer.model.run import Run
 from haloviewer.model.saved_checks import SavedValues
+from haloviewer.view.view_json import malformed
 
 if TYPE_CHECKING:
     import h5py

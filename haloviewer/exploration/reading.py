@@ -10,26 +10,26 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from haloviewer.atomic import hdf5_without_lock
+from haloviewer.base.atomic import hdf5_without_lock
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
+from haloviewer.base.version import VERSION
 from haloviewer.exploration.contents import FORMAT, FORMAT_VERSION, SUFFIX, Exploration
 from haloviewer.exploration.data import DataChanged, DataMissing, read_array, restore_data
 from haloviewer.exploration.explored_run import ExploredRun, Inside
 from haloviewer.exploration.manifest import Manifest, RunEntry
 from haloviewer.exploration.marks import Mark, SeriesMarks, run_digest
 from haloviewer.exploration.membership import read_membership
-from haloviewer.exploration.view_json import malformed, selection_from_json, view_from_json
 from haloviewer.finders import get_finder
-from haloviewer.finders.shared.imported import imported_finder, is_imported
-from haloviewer.finders.shared.unsearched import unsearched_run
-from haloviewer.model.errors import InputError
 from haloviewer.model.parameters import Values, parse_values
 from haloviewer.model.particles import Particles
-from haloviewer.model.progress import Progress
 from haloviewer.model.results import SearchResult
 from haloviewer.model.run import Run
 from haloviewer.model.saved_checks import SavedValues
-from haloviewer.render.view import View
-from haloviewer.version import VERSION
+from haloviewer.search.imported import imported_finder, is_imported
+from haloviewer.search.unsearched import unsearched_run
+from haloviewer.view.view import View
+from haloviewer.view.view_json import malformed, selection_from_json, view_from_json
 
 if TYPE_CHECKING:
     import h5py

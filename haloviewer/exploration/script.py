@@ -11,6 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
 from haloviewer.exploration.explored_run import (
     ExploredRun,
     Inside,
@@ -23,12 +25,10 @@ from haloviewer.exploration.explored_run import (
     repeatable_filter,
 )
 from haloviewer.exploration.membership import membership_recipe
-from haloviewer.exploration.view_json import view_to_json
-from haloviewer.model.errors import InputError
-from haloviewer.model.expressions.syntax import joined_list
+from haloviewer.expressions.syntax import joined_list
 from haloviewer.model.parameters import Json
-from haloviewer.model.progress import Progress
-from haloviewer.readers.core.options import as_flags
+from haloviewer.readers.files.options import as_flags
+from haloviewer.view.view_json import view_to_json
 
 # Shells refuse longer arguments; Windows is the strictest.
 _LONGEST_ARGUMENT = 6000

@@ -5,16 +5,16 @@ import os
 
 import numpy as np
 
-from haloviewer.atomic import hdf5_stream, replacing
+from haloviewer.base.atomic import hdf5_stream, replacing
+from haloviewer.base.progress import Progress
+from haloviewer.base.version import VERSION
 from haloviewer.exploration.contents import FORMAT, FORMAT_VERSION, Exploration
 from haloviewer.exploration.data import describe_data, relative_path, write_array
 from haloviewer.exploration.explored_run import ExploredRun
 from haloviewer.exploration.manifest import Manifest, MarkEntry, RunEntry
 from haloviewer.exploration.marks import Mark
 from haloviewer.exploration.membership import write_membership
-from haloviewer.exploration.view_json import selection_to_json, view_to_json
-from haloviewer.model.progress import Progress
-from haloviewer.version import VERSION
+from haloviewer.view.view_json import selection_to_json, view_to_json
 
 
 def save_exploration(

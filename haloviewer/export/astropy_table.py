@@ -7,10 +7,10 @@ from astropy import units
 from astropy.cosmology.units import littleh
 from astropy.table import Column, MaskedColumn, QTable
 
-from haloviewer.analysis.properties import property_table
-from haloviewer.model.cosmology import Cosmology
+from haloviewer.analysis.properties.properties import property_table
+from haloviewer.base.cosmology import Cosmology
 from haloviewer.model.run import Clusters
-from haloviewer.readers.core.unit_text import taken_apart
+from haloviewer.readers.files.unit_text import taken_apart
 
 _COUNTS = ("particles", "sigma")  # no unit to astropy
 

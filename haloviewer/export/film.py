@@ -8,11 +8,11 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from haloviewer.atomic import check_writable, replacing
+from haloviewer.base.atomic import check_writable, replacing
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
 from haloviewer.export.figure import MOVIE_SUFFIXES, Layout, Subject, preview
-from haloviewer.model.errors import InputError
-from haloviewer.model.progress import Progress
-from haloviewer.render.palette import THEMES
+from haloviewer.render.colour.palette import THEMES
 
 # Whatever the pixels, so that text and lines keep their share of the picture.
 _INCHES_HIGH = 4.5

@@ -8,12 +8,12 @@ from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
-from haloviewer.model.errors import InputError
+from haloviewer.base.errors import InputError
+from haloviewer.base.periodic import into_box
+from haloviewer.base.progress import Progress
+from haloviewer.base.units import GADGET, CompoundUnit, Unit
 from haloviewer.model.particles import PARTICLE_TYPES, Particles
-from haloviewer.model.periodic import into_box
-from haloviewer.model.progress import Progress
-from haloviewer.model.units import GADGET, CompoundUnit, Unit
-from haloviewer.readers.core.units import QUANTITIES, known_unit
+from haloviewer.readers.files.units import QUANTITIES, known_unit
 from haloviewer.readers.snapshots.gadget_conventions import Dimensions, usual_dimensions
 
 if TYPE_CHECKING:

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from haloviewer.atomic import check_writable, replacing
+from haloviewer.base.atomic import check_writable, replacing
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
 from haloviewer.export.catalogue.contents import Table, is_text
-from haloviewer.model.errors import InputError
 from haloviewer.model.particles import Particles
-from haloviewer.model.progress import Progress
 from haloviewer.model.run import Clusters
 
 TABLE_FORMATS = {
@@ -148,7 +148,7 @@ def _write_votable(table: Table, units: Mapping[str, str], path: Path) -> None:
     from astropy.io import votable
 
     from haloviewer.export.catalogue.astropy_units import standard_unit
-    from haloviewer.readers.tables.name_patterns import sky_pairs
+    from haloviewer.readers.columns.name_patterns import sky_pairs
 
     def storable(values: np.ndarray) -> np.ndarray:
         """VOTable has no signed byte, and no wider unsigned integer."""

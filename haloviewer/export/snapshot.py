@@ -4,12 +4,12 @@ import os
 
 import numpy as np
 
-from haloviewer.atomic import hdf5_stream, replacing
+from haloviewer.base.atomic import hdf5_stream, replacing
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
 from haloviewer.export.catalogue.files import refuse_overwriting
 from haloviewer.export.gadget_file import write_gadget_file
-from haloviewer.model.errors import InputError
 from haloviewer.model.particles import Particles
-from haloviewer.model.progress import Progress
 
 
 def write_snapshot(

@@ -7,12 +7,12 @@ from functools import cache
 
 import numpy as np
 
-from haloviewer.finders.shared.feature_choice import choose_features, is_auto
-from haloviewer.model.errors import InputError, unknown_name
+from haloviewer.base.errors import InputError, unknown_name
+from haloviewer.base.progress import Progress
+from haloviewer.finders.feature_choice import choose_features, is_auto
 from haloviewer.model.features import feature_space, filter_notice
 from haloviewer.model.parameters import parse_values
 from haloviewer.model.particles import Particles
-from haloviewer.model.progress import Progress
 from haloviewer.model.run import Finder, Run
 
 # Each names a module of this package that has a FINDER. The first is the default.

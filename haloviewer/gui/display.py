@@ -7,7 +7,7 @@ import socket
 import sys
 from pathlib import Path
 
-from haloviewer.model.errors import InputError
+from haloviewer.base.errors import InputError
 
 RENDERERS = ("auto", "vispy", "cpu")
 _WITHOUT_WINDOW = "Without one, use 'haloviewer find', or --screenshot."

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from haloviewer.model.progress import Progress
+from haloviewer.base.progress import Progress
 from haloviewer.model.run import Clusters, Run
 
 if TYPE_CHECKING:
-    from haloviewer.app.state import State
+    from haloviewer.app.state.state import State
     from haloviewer.exploration.explored_run import ExploredRun
 
 

@@ -13,21 +13,21 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from haloviewer.app.compiling import compile_behind_window, is_compiling_first
-from haloviewer.atomic import remove_unfinished, replacing
-from haloviewer.bundled import RESOURCES
+from haloviewer.app.startup.compiling import compile_behind_window, is_compiling_first
+from haloviewer.base.atomic import remove_unfinished, replacing
+from haloviewer.base.bundled import RESOURCES
+from haloviewer.base.errors import InputError, unknown_name
 from haloviewer.gui.display import RENDERERS, check_display
 from haloviewer.gui.handle import WindowHandle
-from haloviewer.model.errors import InputError, unknown_name
 from haloviewer.model.particles import Particles
 from haloviewer.model.run import Clusters, Run
 
 if TYPE_CHECKING:
     from PySide6.QtCore import QMessageLogContext, QtMsgType
 
-    from haloviewer.app.state import Notice
+    from haloviewer.app.state.state import Notice
     from haloviewer.batch.series import Search
-    from haloviewer.gui.window import Window
+    from haloviewer.gui.window.window import Window
 
 # Windows that nothing else refers to, while another event loop runs them.
 _open_windows: set[Window] = set()
@@ -40,7 +40,7 @@ def new_window(renderer: str, remembers: bool = True) -> Window:
     from PySide6.QtGui import QIcon
 
     from haloviewer.gui.collector import GuiThreadCollector
-    from haloviewer.gui.window import Window
+    from haloviewer.gui.window.window import Window
 
     window = Window(renderer, remembers)
     window.setWindowIcon(QIcon(str(RESOURCES / "icon.svg")))
@@ -58,13 +58,13 @@ def _start_qt() -> None:
         check_display()
     from PySide6.QtWidgets import QApplication
 
-    from haloviewer.gui.style import apply_style
+    from haloviewer.gui.widgets.style import apply_style
 
     apply_style(running or QApplication(["haloviewer"]))
 
 
 def run_command(path: Path | None, search: Search, renderer: str, screenshot: str | None) -> int:
-    from haloviewer.app.early_search import EarlySearch
+    from haloviewer.app.startup.early_search import EarlySearch
 
     if screenshot:
         _drop_size_hint_warnings()
@@ -74,7 +74,7 @@ def run_command(path: Path | None, search: Search, renderer: str, screenshot: st
     gc.freeze()  # or the first collection would go through all that was imported
     from PySide6.QtWidgets import QApplication
 
-    from haloviewer.app.opening import Request
+    from haloviewer.app.actions.opening import Request
 
     errors: list[str] = []
     if screenshot:
@@ -111,7 +111,7 @@ def show_window(
     window = new_window(renderer)
     from PySide6.QtCore import QEventLoop, QThread
 
-    from haloviewer.app.opening import Request
+    from haloviewer.app.actions.opening import Request
 
     handle = WindowHandle(window.state, subject if isinstance(subject, Run | Clusters) else None)
     window.opener.replaced.connect(handle._on_replaced)

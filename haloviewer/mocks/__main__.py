@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from astropy.table import Table
 
-from haloviewer.bundled import SAMPLE_DATA
+from haloviewer.base.bundled import SAMPLE_DATA
 from haloviewer.export.gadget_file import write_gadget_file
 from haloviewer.mocks import samples
 from haloviewer.mocks.cosmological_box import cosmological_box

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from haloviewer.base.cosmology import Cosmology
 from haloviewer.mocks.halo_profiles import NFW, as_snapshot
 from haloviewer.mocks.spheres import directions
-from haloviewer.model.cosmology import Cosmology
 from haloviewer.model.particles import Particles
 from haloviewer.model.run import Clusters
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from haloviewer.base.cosmology import Cosmology, G
+from haloviewer.base.periodic import into_box
+from haloviewer.base.units import GADGET
 from haloviewer.mocks.spheres import directions, hernquist_sphere
 from haloviewer.model.arrays import from_arrays
-from haloviewer.model.cosmology import Cosmology, G
 from haloviewer.model.particles import Metadata, Particles
-from haloviewer.model.periodic import into_box
-from haloviewer.model.units import GADGET
 
 COSMOLOGY = Cosmology(h=0.7, omega_m=0.3, omega_lambda=0.7, omega_b=0.045)
 SPACING = 312.5  # ckpc/h between the particles of the initial grid

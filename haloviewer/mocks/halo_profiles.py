@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from haloviewer.base.cosmology import Cosmology, G
+from haloviewer.base.units import PHYSICAL, Units
 from haloviewer.mocks.spheres import directions
 from haloviewer.model.arrays import axis_names
-from haloviewer.model.cosmology import Cosmology, G
 from haloviewer.model.particles import Column, Metadata, Particles
-from haloviewer.model.units import PHYSICAL, Units
 
 
 def _nfw_mass(x: np.ndarray | float) -> np.ndarray:

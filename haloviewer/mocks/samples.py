@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from haloviewer.bundled import SAMPLE_DATA
+from haloviewer.base.bundled import SAMPLE_DATA
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from haloviewer.base.units import GADGET
 from haloviewer.export.gadget_file import write_gadget_file
 from haloviewer.mocks.cosmological_box import COSMOLOGY, PARTICLE_MASS, SPACING, virial_radius
 from haloviewer.mocks.spheres import hernquist_sphere
 from haloviewer.model.arrays import from_arrays
 from haloviewer.model.particles import Metadata, Particles
-from haloviewer.model.units import GADGET
 
 SCALE_FACTORS = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 MERGER_AT, FLY_BY_AT, LOST_AT = 3, 2, 3

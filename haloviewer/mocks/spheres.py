@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from haloviewer.model.cosmology import G
+from haloviewer.base.cosmology import G
 
 _PLUMMER_EDGE = 4.0
 

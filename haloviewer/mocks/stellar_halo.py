@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from haloviewer.base.cosmology import G
+from haloviewer.base.units import PHYSICAL
 from haloviewer.mocks import orbits
 from haloviewer.mocks.spheres import directions, plummer_sphere
 from haloviewer.model.arrays import from_arrays
-from haloviewer.model.cosmology import G
 from haloviewer.model.particles import Metadata, Particles
-from haloviewer.model.units import PHYSICAL
 
 _STARS = 200_000
 _STAR_MASS = 5e3

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from haloviewer.model.errors import InputError
+from haloviewer.base.errors import InputError
+from haloviewer.base.periodic import is_centred_on_zero
 from haloviewer.model.particles import Column, Metadata, Particles
-from haloviewer.model.periodic import is_centred_on_zero
 
 
 def from_arrays(

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from haloviewer.base.periodic import directions, into_box, nearest_image
 from haloviewer.model.hierarchy import Hierarchy
 from haloviewer.model.masses import known_masses
 from haloviewer.model.particles import Particles
-from haloviewer.model.periodic import directions, into_box, nearest_image
 
 _CHUNK = 1 << 18
 _NEGLIGIBLE = 2.0**-500  # an unknown mass, which so counts only in a cluster that has no other

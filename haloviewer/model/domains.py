@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haloviewer.model.cosmology import Cosmology
+from haloviewer.base.cosmology import Cosmology
 from haloviewer.model.parameters import Values
 from haloviewer.model.run import Clusters, Finder, Run
 

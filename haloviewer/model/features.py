@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from haloviewer.model.errors import InputError
+from haloviewer.base.errors import InputError
+from haloviewer.base.periodic import unwrap
+from haloviewer.base.progress import Progress
 from haloviewer.model.masses import known_masses, weights
 from haloviewer.model.particles import Particles
-from haloviewer.model.periodic import unwrap
-from haloviewer.model.progress import Progress
 
 # Beyond this a squared distance overflows.
 _SAMPLE, _MANY_COPIES, _CHUNK = 20_000, 20, 1 << 16

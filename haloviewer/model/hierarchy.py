@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from haloviewer.model.errors import InputError
+from haloviewer.base.errors import InputError
 from haloviewer.model.segments import Segments
 
 # A key is the anchor's sorted index shifted by this, plus a number for clusters on one anchor.

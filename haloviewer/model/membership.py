@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haloviewer.model.errors import InputError
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
 from haloviewer.model.parameters import Values
 from haloviewer.model.particles import Column
-from haloviewer.model.progress import Progress
 
 MOST_COLUMNS = 20  # of single clusters, the largest
 

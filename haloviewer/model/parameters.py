@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from haloviewer.model.errors import InputError, unknown_name
+from haloviewer.base.errors import InputError, unknown_name
 
 Value = int | float | str | None
 Values = dict[str, Value]

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from haloviewer.model.cosmology import Cosmology
-from haloviewer.model.errors import InputError, unknown_name
-from haloviewer.model.expressions.about_centre import PhaseSpace
-from haloviewer.model.expressions.evaluation import Expression
-from haloviewer.model.expressions.syntax import DEEPEST, WORD, quoted
-from haloviewer.model.units import CompoundUnit, Units
+from haloviewer.base.cosmology import Cosmology
+from haloviewer.base.errors import InputError, unknown_name
+from haloviewer.base.units import CompoundUnit, Units
+from haloviewer.expressions.about_centre import PhaseSpace
+from haloviewer.expressions.evaluation import Expression
+from haloviewer.expressions.syntax import DEEPEST, WORD, quoted
 
 PARTICLE_TYPES = ("gas", "dm", "disk", "bulge", "stars", "bh")
 # Columns of these names have a meaning, even in data that lack them.

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, ClassVar, TypeVar
 
 import numpy as np
 
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
 from haloviewer.model.centres import centres_of_mass
-from haloviewer.model.errors import InputError
 from haloviewer.model.features import FeatureSpace
 from haloviewer.model.hierarchy import Hierarchy
 from haloviewer.model.masses import known_masses
 from haloviewer.model.membership import Membership
 from haloviewer.model.parameters import Parameter, Values, parse_values, values_text
 from haloviewer.model.particles import Particles
-from haloviewer.model.progress import Progress
 from haloviewer.model.results import Advice, Histogram, SearchResult
 from haloviewer.model.saved_checks import SavedValues
 from haloviewer.model.segments import running_sum

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import DTypeLike
 
-from haloviewer.model.errors import InputError
+from haloviewer.base.errors import InputError
 from haloviewer.model.parameters import Json
 
 

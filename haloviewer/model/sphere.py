@@ -6,8 +6,8 @@ projection is azimuthal and equidistant: an offset's length is the angle from th
 
 import numpy as np
 
+from haloviewer.base.periodic import directions
 from haloviewer.model.particles import Particles
-from haloviewer.model.periodic import directions
 
 
 def position_is_sky(particles: Particles) -> bool:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from haloviewer.base.progress import Progress
 from haloviewer.model.particles import Particles
-from haloviewer.model.progress import Progress
 from haloviewer.model.segments import running_sum
 from haloviewer.physics.centred import Centred
 from haloviewer.physics.code_units import BINDING, OVERDENSITY, CodeUnits

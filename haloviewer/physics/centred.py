@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from haloviewer.model.errors import InputError
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
 from haloviewer.model.masses import scaled_masses
 from haloviewer.model.particles import Particles
-from haloviewer.model.progress import Progress
 from haloviewer.model.sphere import moved_on_sky, offsets_on_sky, position_is_sky
 from haloviewer.physics.code_units import GRAVITY, code_units_of
 from haloviewer.physics.peaks import density_peaks

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from haloviewer.model.cosmology import G
+from haloviewer.base.cosmology import G
 from haloviewer.model.particles import Particles
 
 SPHERE = 4.0 * math.pi / 3.0

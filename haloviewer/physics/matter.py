@@ -6,9 +6,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from haloviewer.base.progress import Muted, Progress
 from haloviewer.model.masses import scaled_masses
 from haloviewer.model.particles import Metadata, Particles
-from haloviewer.model.progress import Muted, Progress
 from haloviewer.model.segments import running_sum
 from haloviewer.physics.centred import blank_unusable
 from haloviewer.physics.shells import take_vectors

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from haloviewer.model.cosmology import G
-from haloviewer.model.periodic import directions
+from haloviewer.base.cosmology import G
+from haloviewer.base.periodic import directions
 
 KM_S_PER_KPC_MAS_YR = 4.740470463533348
 # The Sun as in astropy's "v4.0" Galactocentric frame: GRAVITY Collaboration (2018), Bennett and

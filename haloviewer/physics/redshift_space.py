@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from haloviewer.model.cosmology import SPEED_OF_LIGHT, Cosmology
+from haloviewer.base.cosmology import SPEED_OF_LIGHT, Cosmology
 
 USUAL_COSMOLOGY = Cosmology(h=0.7, omega_m=0.3, omega_lambda=0.7)
 # The motions in a cluster make it about this many times longer along the line of sight than wide.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haloviewer.model.progress import Progress
+from haloviewer.base.progress import Progress
 from haloviewer.spatial.chunked import CHUNK, sort_in_place
 from haloviewer.spatial.grouping import edges_after
 from haloviewer.spatial.jit import inline, kernel

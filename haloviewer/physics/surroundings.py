@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from haloviewer.base.periodic import into_box
+from haloviewer.base.progress import Progress
 from haloviewer.model.particles import Particles
-from haloviewer.model.periodic import into_box
-from haloviewer.model.progress import Progress
 from haloviewer.physics.centred import Centred
 from haloviewer.physics.matter import Matter, matter_of
 from haloviewer.physics.walks import masses_in_spheres

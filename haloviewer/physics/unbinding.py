@@ -5,7 +5,7 @@ A particle whose velocity is NaN pulls on the others, but is never removed.
 
 import numpy as np
 
-from haloviewer.model.progress import Progress
+from haloviewer.base.progress import Progress
 from haloviewer.physics.shells import Shells
 from haloviewer.spatial.jit import inline, kernel
 

@@ -4,8 +4,8 @@ A reader (see `registry`) describes where a file's rows are. `inspect_file` adds
 and gives the header; `gather` then reads the kept rows in chunks, the same way for every format.
 """
 
-from haloviewer.readers.core.header import Header
-from haloviewer.readers.core.loading import load, read_header
-from haloviewer.readers.core.registry import recognises, snapshots_in
+from haloviewer.readers.loading.header import Header
+from haloviewer.readers.loading.loading import load, read_header
+from haloviewer.readers.loading.registry import recognises, snapshots_in
 
 __all__ = ["Header", "load", "read_header", "recognises", "snapshots_in"]

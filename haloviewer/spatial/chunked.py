@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from haloviewer.model.progress import Muted, Progress
+from haloviewer.base.progress import Muted, Progress
 from haloviewer.spatial.grouping import group_by
 from haloviewer.spatial.threads import in_chunks, map_chunks, map_threads
 

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from haloviewer.model.progress import Progress
+from haloviewer.base.progress import Progress
 from haloviewer.model.segments import repeated
 from haloviewer.spatial.jit import kernel, lean_kernel
 from haloviewer.spatial.threads import in_chunks, map_threads

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haloviewer.model.periodic import into_box
-from haloviewer.model.progress import Muted, Progress
+from haloviewer.base.periodic import into_box
+from haloviewer.base.progress import Muted, Progress
 from haloviewer.spatial.jit import lean_inline, lean_kernel
 from haloviewer.spatial.simd import LEAF_SIZE
 from haloviewer.spatial.threads import map_chunks, map_threads

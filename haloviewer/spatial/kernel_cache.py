@@ -23,7 +23,7 @@ import numba
 import numpy as np
 from numba.core import caching, runtime, serialize
 
-from haloviewer.atomic import replacing, try_writing_in
+from haloviewer.base.atomic import replacing, try_writing_in
 
 _LIBRARIES = {"llvmlite", "numba", "numpy", *sys.stdlib_module_names}
 _VERSIONS = sys.version, numba.__version__, llvmlite.__version__, np.__version__

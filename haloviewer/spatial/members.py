@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from haloviewer.model.progress import Progress
+from haloviewer.base.progress import Progress
 from haloviewer.model.run import Clusters
 from haloviewer.spatial.chunked import sort_in_place
 from haloviewer.spatial.grouping import edges_of

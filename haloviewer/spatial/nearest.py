@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from haloviewer.model.progress import Progress
+from haloviewer.base.progress import Progress
 from haloviewer.spatial.jit import inline, kernel
 from haloviewer.spatial.kdtree import KDTree
 from haloviewer.spatial.simd import LEAF_SIZE, leaf_distances, leaf_reaches_box, lowest_bit

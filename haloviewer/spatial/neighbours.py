@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haloviewer.model.progress import Progress
+from haloviewer.base.progress import Progress
 from haloviewer.spatial.jit import lean_inline, lean_kernel
 from haloviewer.spatial.kdtree import KDTree
 from haloviewer.spatial.simd import (

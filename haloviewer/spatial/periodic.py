@@ -1,6 +1,6 @@
 """`model.periodic`'s nearest image, compiled for kernels."""
 
-from haloviewer.model import periodic
+from haloviewer.base import periodic
 from haloviewer.spatial.jit import inline
 
 nearest_offset = inline(periodic.nearest_offset)

@@ -9,9 +9,9 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
-from haloviewer import cgroups
-from haloviewer.model.errors import InputError
-from haloviewer.model.progress import Progress
+from haloviewer.base import cgroups
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

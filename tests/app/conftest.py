@@ -2,7 +2,7 @@ import gc
 
 import pytest
 
-from haloviewer.app import opening
+from haloviewer.app.actions import opening
 from haloviewer.gui.collector import GuiThreadCollector
 from tests.app.session import Session, write_small_series
 

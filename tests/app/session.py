@@ -6,12 +6,12 @@ import numpy as np
 from PySide6.QtCore import QCoreApplication, QEvent
 
 import haloviewer as hv
-from haloviewer.app.derived import Derived
-from haloviewer.app.opening import Opener, Request
-from haloviewer.app.saving import ExplorationSaver
-from haloviewer.app.series import SeriesPlayer
-from haloviewer.app.state import State
-from haloviewer.app.updates import BackgroundUpdates
+from haloviewer.app.actions.opening import Opener, Request
+from haloviewer.app.actions.saving import ExplorationSaver
+from haloviewer.app.actions.series import SeriesPlayer
+from haloviewer.app.state.derived import Derived
+from haloviewer.app.state.state import State
+from haloviewer.app.state.updates import BackgroundUpdates
 from haloviewer.batch.series import Search
 from haloviewer.export.gadget_file import write_gadget_file
 

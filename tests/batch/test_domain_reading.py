@@ -13,14 +13,14 @@ import psutil
 import pytest
 
 from haloviewer import InputError
+from haloviewer.base.errors import Cancelled
+from haloviewer.base.progress import Progress
 from haloviewer.batch import domains
 from haloviewer.batch.domains import find_in_domains, scratch, sorting
 from haloviewer.batch.domains.grid import in_blocks, split_box
-from haloviewer.model.errors import Cancelled
-from haloviewer.model.progress import Progress
 from haloviewer.readers import load
-from haloviewer.readers.core import gather
-from tests.readers.files import particles, write_gadget, write_hdf5, write_text, write_tipsy
+from haloviewer.readers.loading import gather
+from tests.readers.writers import particles, write_gadget, write_hdf5, write_text, write_tipsy
 
 counted = pytest.mark.skipif(not psutil.LINUX, reason="only Linux counts the bytes of every read")
 

@@ -11,6 +11,9 @@ import psutil
 import pytest
 
 from haloviewer import InputError, from_arrays
+from haloviewer.base.errors import Cancelled
+from haloviewer.base.progress import Progress
+from haloviewer.base.units import GADGET
 from haloviewer.batch import domains
 from haloviewer.batch.domains import find_in_domains
 from haloviewer.batch.workers import DaskConfig, connect
@@ -22,10 +25,7 @@ from haloviewer.export.snapshot import write_snapshot
 from haloviewer.finders import run_finder
 from haloviewer.mocks.cosmological_box import COSMOLOGY, PARTICLE_MASS, SPACING, virial_radius
 from haloviewer.mocks.spheres import hernquist_sphere
-from haloviewer.model.errors import Cancelled
 from haloviewer.model.particles import Particles
-from haloviewer.model.progress import Progress
-from haloviewer.model.units import GADGET
 from haloviewer.readers import load
 
 SIDE = 32

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from haloviewer import InputError, from_arrays
+from haloviewer.base.periodic import nearest_image
 from haloviewer.batch.domains import find_in_domains
 from haloviewer.finders import get_finder, run_finder
 from haloviewer.model.domains import WholeBox
-from haloviewer.model.periodic import nearest_image
 from tests.batch.test_domains import SPACING, assert_as_in_one_process, write_box
 
 

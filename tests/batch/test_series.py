@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 from haloviewer import InputError
-from haloviewer.analysis.merger_trees import MergerTrees
+from haloviewer.analysis.trees.merger_trees import MergerTrees
+from haloviewer.base.errors import Cancelled
+from haloviewer.base.progress import Progress
 from haloviewer.batch.series import (
     Search,
     dask_config_for,
@@ -21,8 +23,6 @@ from haloviewer.cli import series as command
 from haloviewer.export.catalogue import in_units, read_catalogue
 from haloviewer.finders import run_finder
 from haloviewer.mocks.series import HALOES, LOST_AT, MERGER_AT, write_series
-from haloviewer.model.errors import Cancelled
-from haloviewer.model.progress import Progress
 from haloviewer.readers import load
 
 

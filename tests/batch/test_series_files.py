@@ -4,12 +4,12 @@ import h5py
 import numpy as np
 import pytest
 
-from haloviewer.analysis.merger_links import tracking_ids
+from haloviewer.analysis.trees.merger_links import tracking_ids
+from haloviewer.base.errors import InputError
 from haloviewer.batch.series import Search, list_series, series_catalogue
-from haloviewer.finders.shared.imported import imported_method
-from haloviewer.model.errors import InputError
 from haloviewer.readers import load
-from tests.readers.files import COSMOLOGY, particles, write_hdf5
+from haloviewer.search.imported import imported_method
+from tests.readers.writers import COSMOLOGY, particles, write_hdf5
 
 
 def write(path, redshift, types=None):

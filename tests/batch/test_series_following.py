@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 from haloviewer import InputError
-from haloviewer.analysis.clock import Clock
-from haloviewer.analysis.merger_remnants import Lost, bound_remnants
-from haloviewer.analysis.merger_trees import MergerTrees
+from haloviewer.analysis.trees.clock import Clock
+from haloviewer.analysis.trees.merger_remnants import Lost, bound_remnants
+from haloviewer.analysis.trees.merger_trees import MergerTrees
+from haloviewer.base.progress import Progress
+from haloviewer.base.units import GADGET
 from haloviewer.batch.series import Search, grow_trees, list_series, series_catalogue
 from haloviewer.export.catalogue import read_catalogue, write_catalogue
 from haloviewer.export.gadget_file import write_gadget_file
@@ -17,10 +19,8 @@ from haloviewer.mocks.cosmological_box import COSMOLOGY
 from haloviewer.mocks.spheres import hernquist_sphere
 from haloviewer.model.arrays import from_arrays
 from haloviewer.model.particles import Metadata, Particles
-from haloviewer.model.progress import Progress
-from haloviewer.model.units import GADGET
+from haloviewer.plots.charts import mass_history_chart
 from haloviewer.readers import load
-from haloviewer.render.charts import mass_history_chart
 
 HOST, SATELLITE, STRIPPED, BOX, MASS = 2000, 200, 80, 5000.0, 1e9
 DISTANCES = (1500, 230, 0, 10, -230)  # from the host, which lies on a face of the box

@@ -5,8 +5,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 import haloviewer as hv
+from haloviewer.base.progress import Progress
 from haloviewer.batch.workers import DaskConfig, Pool, connect, version_and_source
-from haloviewer.model.progress import Progress
 
 
 def use_installation(folder):
@@ -48,7 +48,7 @@ def copy(client, tmp_path):
 
 
 def test_a_copy_elsewhere_is_the_same_version_even_with_windows_line_ends(client, copy):
-    version = copy / "version.py"
+    version = copy / "base" / "version.py"
     version.write_text(version.read_text(), newline="\r\n")
     with connect(DaskConfig(client.scheduler.address), 2, Progress()) as pool:
         assert list(pool.map(abs, [-1, -2], Progress())) == [1, 2]
@@ -58,7 +58,7 @@ def test_a_copy_elsewhere_is_the_same_version_even_with_windows_line_ends(client
     ("file", "text", "message"),
     [
         (
-            "version.py",
+            "base/version.py",
             "VERSION = '99.0'",
             f"has haloviewer 99.0 .* is haloviewer {hv.__version__}",
         ),

@@ -158,7 +158,7 @@ def test_a_wheel_runs_on_its_own(tmp_path):
     for resource in (root / "resources").iterdir():
         assert (tmp_path / "site/haloviewer/resources" / resource.name).exists()
     assert (tmp_path / "site/haloviewer/finders/astrolink/null_table.txt").exists()
-    code = "import haloviewer.gui.window, haloviewer.mocks.samples as s\n"
+    code = "import haloviewer.gui.window.window, haloviewer.mocks.samples as s\n"
     code += "print(*(each.path for each in s.SAMPLES if each.path.exists()))"
     paths = subprocess.run(
         [sys.executable, "-c", code],

@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 
 import haloviewer as hv
+from haloviewer.base.progress import Progress
 from haloviewer.exploration import Exploration, open_exploration, save_exploration
 from haloviewer.exploration.explored_run import ExploredRun, Inside
 from haloviewer.exploration.script import as_command, as_python, command_line
-from haloviewer.model.progress import Progress
 from haloviewer.model.selection import Selection
-from haloviewer.render.view import View
+from haloviewer.view.view import View
 from tests.exploration.rewriting import holder_of, places_in, rewritten
 from tests.shell import words_of
 

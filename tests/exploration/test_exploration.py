@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import haloviewer as hv
+from haloviewer.base.progress import Progress
 from haloviewer.cli import main
 from haloviewer.exploration import (
     DataChanged,
@@ -19,13 +20,12 @@ from haloviewer.exploration import (
 )
 from haloviewer.exploration.explored_run import ExploredRun, Inside
 from haloviewer.exploration.script import as_command, as_python
-from haloviewer.exploration.view_json import view_to_json
 from haloviewer.finders import METHODS
-from haloviewer.finders.shared.unsearched import unsearched_run
 from haloviewer.mocks.samples import BOX
 from haloviewer.model.particles import Column
-from haloviewer.model.progress import Progress
 from haloviewer.model.selection import Selection
+from haloviewer.search.unsearched import unsearched_run
+from haloviewer.view.view_json import view_to_json
 from tests.clumps import three_clumps, write_csv
 from tests.exploration.rewriting import rewritten
 from tests.shell import words_of
@@ -199,7 +199,7 @@ def test_an_accident_during_a_save_leaves_the_earlier_file(saved, accident):
     script = """
 import os, resource, signal, sys
 from haloviewer.exploration import open_exploration, save_exploration
-from haloviewer.model.progress import Progress
+from haloviewer.base.progress import Progress
 path, accident = sys.argv[1:]
 exploration = open_exploration(path, Progress())
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)

@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 
 import haloviewer as hv
-from haloviewer.batch.importing import import_run
+from haloviewer.base.progress import Progress
 from haloviewer.exploration import Exploration, open_exploration, save_exploration
 from haloviewer.exploration.explored_run import ExploredRun
 from haloviewer.finders import METHODS
-from haloviewer.finders.shared.imported import imported_method
 from haloviewer.mocks.cosmological_box import cosmological_box
-from haloviewer.model.progress import Progress
 from haloviewer.model.saved_checks import SavedValues
+from haloviewer.search.imported import imported_method
+from haloviewer.search.importing import import_run
 from tests.exploration.rewriting import holder_of, places_in, rewritten
 from tests.halo_catalogues import write_snapshot, write_subfind
 

@@ -3,6 +3,7 @@ import pytest
 from astropy.table import Table
 
 import haloviewer as hv
+from haloviewer.base.progress import Progress
 from haloviewer.export import member_table
 from haloviewer.export.member_table import (
     TABLE_FORMATS,
@@ -13,9 +14,8 @@ from haloviewer.export.member_table import (
     units_of,
     write_table,
 )
-from haloviewer.finders.shared.unsearched import unsearched_run
 from haloviewer.model.particles import Column, Particles
-from haloviewer.model.progress import Progress
+from haloviewer.search.unsearched import unsearched_run
 
 IDS = 2**62 + np.array([3, 1, 2, 0])  # one number, as floats
 ROWS = np.arange(4)

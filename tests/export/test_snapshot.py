@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from haloviewer import InputError, from_arrays
+from haloviewer.base.cosmology import Cosmology
+from haloviewer.base.units import PHYSICAL, Unit, Units
 from haloviewer.export.snapshot import write_snapshot
-from haloviewer.model.cosmology import Cosmology
 from haloviewer.model.particles import Particles
-from haloviewer.model.units import PHYSICAL, Unit, Units
 from haloviewer.readers import load
-from tests.readers.files import swift_header, swift_unit, write_tree
+from tests.readers.writers import swift_header, swift_unit, write_tree
 
 ROWS = np.arange(3, 190, 2)
 SETTINGS = {

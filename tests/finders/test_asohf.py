@@ -6,20 +6,20 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from haloviewer.analysis.properties import QUANTITIES, measure_cluster, property_table
+from haloviewer.analysis.properties.properties import QUANTITIES, measure_cluster, property_table
+from haloviewer.base.cosmology import Cosmology
+from haloviewer.base.errors import Cancelled
+from haloviewer.base.periodic import nearest_image
+from haloviewer.base.progress import Progress
+from haloviewer.base.units import GADGET, PHYSICAL
 from haloviewer.finders import get_finder, run_finder
 from haloviewer.mocks import asohf_tests as paper
 from haloviewer.mocks.cosmological_box import cosmological_box
 from haloviewer.mocks.halo_profiles import NFW, as_snapshot, plummer
 from haloviewer.model.arrays import from_arrays
-from haloviewer.model.cosmology import Cosmology
-from haloviewer.model.errors import Cancelled
 from haloviewer.model.particles import Column, Particles
-from haloviewer.model.periodic import nearest_image
-from haloviewer.model.progress import Progress
 from haloviewer.model.results import SearchResult
 from haloviewer.model.run import Run
-from haloviewer.model.units import GADGET, PHYSICAL
 
 
 def find(particles, rows=None, **values):

@@ -5,11 +5,11 @@ import pytest
 from scipy import ndimage
 from scipy.interpolate import BSpline
 
+from haloviewer.base.periodic import nearest_image
+from haloviewer.base.progress import Progress
 from haloviewer.finders.asohf.galaxies import stellar_edges
 from haloviewer.finders.asohf.grid import Spreading, find_peaks
 from haloviewer.finders.asohf.spheres import Cloud
-from haloviewer.model.periodic import nearest_image
-from haloviewer.model.progress import Progress
 from haloviewer.physics.shells import Shells
 
 

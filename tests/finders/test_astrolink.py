@@ -6,11 +6,11 @@ from scipy import stats
 from scipy.spatial import KDTree
 
 import haloviewer as hv
+from haloviewer.base.progress import Progress
 from haloviewer.finders.astrolink import noise
 from haloviewer.finders.astrolink.prominence import prominences
 from haloviewer.finders.shared.aggregation import aggregate
 from haloviewer.finders.shared.density import automatic_k_link, estimate_density
-from haloviewer.model.progress import Progress
 from tests.clumps import best_jaccard, three_clumps
 
 FITS = ["wasserstein", "likelihood"]

@@ -7,12 +7,12 @@ from scipy import stats
 
 import haloviewer as hv
 from benchmarks import scores
-from haloviewer.finders.shared.advice import advise
+from haloviewer.base.progress import Progress
 from haloviewer.mocks import noise
 from haloviewer.mocks.asohf_tests import COSMOLOGY
 from haloviewer.mocks.halo_profiles import NFW, as_snapshot
 from haloviewer.mocks.star_field import star_field
-from haloviewer.model.progress import Progress
+from haloviewer.search.advice import advise
 from tests.clumps import best_jaccard, three_clumps
 
 

@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from haloviewer.base.cosmology import Cosmology
+from haloviewer.base.units import GADGET
 from haloviewer.finders import run_finder
 from haloviewer.finders.shared.background import mean_background
 from haloviewer.model.arrays import from_arrays
-from haloviewer.model.cosmology import Cosmology
 from haloviewer.model.features import feature_space
 from haloviewer.model.particles import Particles
-from haloviewer.model.units import GADGET
 from haloviewer.readers import load
 
 POINTS = np.random.default_rng(0).random((1000, 3))

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from haloviewer.base.errors import InputError
+from haloviewer.base.periodic import nearest_image
 from haloviewer.finders import get_finder, run_finder
 from haloviewer.model.arrays import from_arrays
-from haloviewer.model.errors import InputError
-from haloviewer.model.periodic import nearest_image
 from tests.finders.invariants import POINT_METHODS, check_forest
 
 pytestmark = [pytest.mark.parametrize("method", POINT_METHODS), pytest.mark.filterwarnings("error")]

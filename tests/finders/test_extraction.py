@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from haloviewer.base.progress import Progress
 from haloviewer.finders.shared.extraction import Candidates, select
 from haloviewer.finders.shared.medians import range_medians
-from haloviewer.model.progress import Progress
 
 
 def test_range_medians():

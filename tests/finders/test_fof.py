@@ -8,9 +8,9 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from benchmarks.points import clustered_points
+from haloviewer.base.errors import InputError
 from haloviewer.finders import run_finder
 from haloviewer.model.arrays import from_arrays
-from haloviewer.model.errors import InputError
 from haloviewer.model.particles import Particles
 from haloviewer.readers import load
 

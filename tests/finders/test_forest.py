@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from benchmarks.points import clustered_points
+from haloviewer.base.errors import Cancelled
+from haloviewer.base.progress import Progress
 from haloviewer.finders import get_finder, run_finder
 from haloviewer.model.arrays import from_arrays
-from haloviewer.model.errors import Cancelled
-from haloviewer.model.progress import Progress
 from tests.finders.invariants import POINT_METHODS, check_forest
 
 pytestmark = pytest.mark.parametrize("method", POINT_METHODS)

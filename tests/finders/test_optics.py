@@ -7,6 +7,10 @@ from sklearn.cluster import OPTICS
 
 from benchmarks.optics_paper import best_jaccard
 from benchmarks.points import clustered_points
+from haloviewer.base.cosmology import Cosmology
+from haloviewer.base.periodic import nearest_image
+from haloviewer.base.progress import Progress
+from haloviewer.base.units import PHYSICAL
 from haloviewer.finders import run_finder
 from haloviewer.finders.optics.candidates import valleys_of_maxima
 from haloviewer.finders.optics.eps import eps_of_halo, mean_chain_length
@@ -16,11 +20,7 @@ from haloviewer.finders.optics.outliers import OutlierFactors, mend_break
 from haloviewer.mocks.halo_profiles import NFW
 from haloviewer.mocks.nine_clusters import nine_clusters
 from haloviewer.model.arrays import from_arrays
-from haloviewer.model.cosmology import Cosmology
 from haloviewer.model.particles import Particles
-from haloviewer.model.periodic import nearest_image
-from haloviewer.model.progress import Progress
-from haloviewer.model.units import PHYSICAL
 
 
 def ordering(points, period, n_min, eps):

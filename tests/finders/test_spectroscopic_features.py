@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import haloviewer as hv
-from haloviewer.finders.shared.feature_choice import suitable_features
+from haloviewer.finders.feature_choice import suitable_features
 from tests.sky_fields import cone, write_stars
 
 ASTROMETRY = ["pmra", "pmdec", "parallax"]

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from benchmarks.points import clustered_points
+from haloviewer.base.progress import Progress
 from haloviewer.finders import run_finder
-from haloviewer.finders.shared.advice import advise
 from haloviewer.mocks.asohf_tests import COSMOLOGY
 from haloviewer.mocks.halo_profiles import NFW, as_snapshot, plummer
 from haloviewer.model.arrays import from_arrays
 from haloviewer.model.particles import Column, Particles
-from haloviewer.model.progress import Progress
+from haloviewer.search.advice import advise
 
 METHODS = ["fof", "hop", "optics"]
 UNIFORM = np.random.default_rng(0).random((3000, 3))

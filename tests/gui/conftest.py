@@ -9,7 +9,7 @@ from PySide6.QtCore import QCoreApplication, QEvent, Qt
 from PySide6.QtWidgets import QApplication
 
 from haloviewer import gui
-from haloviewer.app.saving import own_folder
+from haloviewer.app.actions.saving import own_folder
 from haloviewer.gui.launch import new_window
 from haloviewer.model.particles import Particles
 from tests.clumps import three_clumps, write_csv

@@ -6,8 +6,8 @@ import tempfile
 
 import pytest
 
+from haloviewer.base.errors import InputError
 from haloviewer.gui import display
-from haloviewer.model.errors import InputError
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Wayland and X11 are Linux's")
 

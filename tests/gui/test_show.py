@@ -9,7 +9,7 @@ import pytest
 from PySide6.QtCore import QTimer
 
 import haloviewer as hv
-from haloviewer.app import selecting
+from haloviewer.app.actions import selecting
 from haloviewer.gui import launch
 from tests.clumps import three_clumps
 from tests.gui.driver import Driver, wait_until

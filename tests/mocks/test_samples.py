@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from haloviewer.analysis.binding import bound_rows
-from haloviewer.analysis.compare import compare
+from haloviewer.analysis.compare.comparison import compare
+from haloviewer.analysis.properties.binding import bound_rows
 from haloviewer.finders import run_finder
 from haloviewer.mocks.__main__ import write_samples
 from haloviewer.mocks.nine_clusters import nine_clusters

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import haloviewer as hv
-from haloviewer.analysis.mass_function import mass_function
+from haloviewer.analysis.properties.mass_function import mass_function
+from haloviewer.base.progress import Progress
 from haloviewer.export.catalogue.files import FORMATS
 from haloviewer.finders.shared.bound_only import bound_clusters
-from haloviewer.model.progress import Progress
 from haloviewer.model.selection import Selection
-from haloviewer.render.wording import cluster_counts
+from haloviewer.render.axes.wording import cluster_counts
 from tests.analysis.given_forests import clusters_from
 
 

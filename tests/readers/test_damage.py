@@ -6,9 +6,9 @@ import os
 import numpy as np
 import pytest
 
-from haloviewer.model.errors import InputError
+from haloviewer.base.errors import InputError
 from haloviewer.readers import load
-from tests.readers.files import particles, write_gadget, write_hdf5, write_tipsy
+from tests.readers.writers import particles, write_gadget, write_hdf5, write_tipsy
 
 TRIALS = int(os.environ.get("HALOVIEWER_TRIALS", 60))
 GAS, DM, STARS = particles(3, 1), particles(6, 2, mass=3), particles(2, 3)

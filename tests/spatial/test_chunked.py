@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from haloviewer.model.errors import Cancelled
-from haloviewer.model.progress import Progress
+from haloviewer.base.errors import Cancelled
+from haloviewer.base.progress import Progress
 from haloviewer.spatial import chunked
 
 

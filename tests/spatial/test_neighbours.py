@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from haloviewer.model.errors import Cancelled
-from haloviewer.model.periodic import into_box
-from haloviewer.model.progress import Progress
+from haloviewer.base.errors import Cancelled
+from haloviewer.base.periodic import into_box
+from haloviewer.base.progress import Progress
 from haloviewer.spatial.kdtree import build_tree
 from haloviewer.spatial.neighbours import nearest_neighbours
 

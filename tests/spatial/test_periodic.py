@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from haloviewer.model.periodic import into_box, nearest_image
+from haloviewer.base.periodic import into_box, nearest_image
 from haloviewer.spatial.kdtree import build_tree
 from haloviewer.spatial.periodic import nearest_offset
 

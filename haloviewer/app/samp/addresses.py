@@ -9,9 +9,9 @@ from collections.abc import Callable
 from pathlib import Path
 from urllib.parse import urlsplit, urlunsplit
 
-from haloviewer.atomic import replacing
-from haloviewer.model.errors import InputError
-from haloviewer.model.progress import Progress
+from haloviewer.base.atomic import replacing
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
 
 _SECONDS = 30.0  # of silence from the other program
 _BLOCK = 1 << 20

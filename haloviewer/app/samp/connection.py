@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from haloviewer.app.samp.addresses import hub_parameters
-from haloviewer.model.errors import InputError
-from haloviewer.version import VERSION
+from haloviewer.base.errors import InputError
+from haloviewer.base.version import VERSION
 
 LOAD = {".vot": "table.load.votable", ".fits": "table.load.fits"}
 SELECT, HIGHLIGHT = "table.select.rowList", "table.highlight.row"

@@ -15,7 +15,8 @@ from typing import TypeVar
 import numpy as np
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
 
-from haloviewer.app.opening import Request
+from haloviewer.app.actions.opening import Request
+from haloviewer.app.actions.saving import own_folder
 from haloviewer.app.samp import connection as hub
 from haloviewer.app.samp.addresses import local_file, take_table
 from haloviewer.app.samp.connection import Client, Connection, HubLost, Message
@@ -27,13 +28,12 @@ from haloviewer.app.samp.tables import (
     WholeFile,
     parse_lines,
 )
-from haloviewer.app.saving import own_folder
-from haloviewer.app.state import Change, Notice, State
+from haloviewer.app.state.state import Change, Notice, State
+from haloviewer.base.errors import InputError, describe_failure
+from haloviewer.base.progress import Progress
 from haloviewer.export.catalogue import catalogue_of
 from haloviewer.export.catalogue.contents import Table, row_count
 from haloviewer.export.member_table import gather, member_columns, units_of, write_table
-from haloviewer.model.errors import InputError, describe_failure
-from haloviewer.model.progress import Progress
 from haloviewer.model.selection import Selection
 
 Result = TypeVar("Result")

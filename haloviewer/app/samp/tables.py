@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from haloviewer.base.errors import InputError
 from haloviewer.export.member_table import file_rows
 from haloviewer.model import index_ranges
-from haloviewer.model.errors import InputError
 from haloviewer.model.particles import Particles
 from haloviewer.model.run import Clusters
 from haloviewer.model.selection import Selection

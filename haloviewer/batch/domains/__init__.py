@@ -12,7 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from haloviewer.analysis.overdensities import SPHERE_MARGIN
+from haloviewer.analysis.properties.overdensities import SPHERE_MARGIN
+from haloviewer.base.errors import InputError
+from haloviewer.base.periodic import mean_spacing
+from haloviewer.base.progress import Progress
 from haloviewer.batch.domains.census import counted_box, estimated_box, write_census
 from haloviewer.batch.domains.grid import Domain, in_blocks, split_box
 from haloviewer.batch.domains.merge import chosen_hosts, merge_domains
@@ -24,10 +27,7 @@ from haloviewer.export.catalogue import Catalogue, read_catalogue
 from haloviewer.export.catalogue.contents import joined
 from haloviewer.finders import METHODS, get_finder
 from haloviewer.model.domains import DomainFinder, DomainRules, WholeBox
-from haloviewer.model.errors import InputError
 from haloviewer.model.parameters import Values, parse_values
-from haloviewer.model.periodic import mean_spacing
-from haloviewer.model.progress import Progress
 from haloviewer.physics.code_units import OVERDENSITIES, code_units_of
 from haloviewer.readers import Header
 

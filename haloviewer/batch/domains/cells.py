@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from haloviewer.base.periodic import into_box
 from haloviewer.batch.domains.grid import Domain
-from haloviewer.model.periodic import into_box
-from haloviewer.readers.core.selection import Space
+from haloviewer.readers.loading.selection import Space
 
 _ALLOWANCE = 1.03  # for the estimate of the padding
 _ROUNDING = 1e-9  # as a share of the box

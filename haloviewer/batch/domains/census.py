@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from haloviewer.atomic import replacing
+from haloviewer.base.atomic import replacing
+from haloviewer.base.errors import InputError
 from haloviewer.batch.domains.segments import Head
 from haloviewer.model.domains import WholeBox
-from haloviewer.model.errors import InputError
 from haloviewer.model.masses import is_known
 from haloviewer.readers import Header
 

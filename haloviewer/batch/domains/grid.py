@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from haloviewer.model.periodic import nearest_image
+from haloviewer.base.periodic import nearest_image
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from haloviewer.atomic import try_writing_in
+from haloviewer.base.atomic import try_writing_in
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
 from haloviewer.export.catalogue import Catalogue, hdf5_format
 from haloviewer.export.catalogue.contents import Table, joined, renumbered
 from haloviewer.export.catalogue.multidark import multidark_columns
-from haloviewer.model.errors import InputError
-from haloviewer.model.progress import Progress
 from haloviewer.model.segments import expand_ranges
 
 _SAME_MASS = 1e-8  # sums of the same masses differ in their last digits from domain to domain

@@ -9,16 +9,16 @@ from pathlib import Path
 
 import numpy as np
 
+from haloviewer.base.errors import InputError
 from haloviewer.batch.domains.cells import Cells
 from haloviewer.batch.domains.grid import Domain
 from haloviewer.batch.domains.segments import Head, Segment, heads_in, joined_pieces, read_records
-from haloviewer.model.errors import InputError
 from haloviewer.model.particles import Particles
 from haloviewer.readers import Header, load
-from haloviewer.readers.core.columns import Values
-from haloviewer.readers.core.contents import Field
-from haloviewer.readers.core.loading import particles_of
-from haloviewer.readers.core.memory import free_memory, require_memory
+from haloviewer.readers.files.contents import Field
+from haloviewer.readers.files.memory import free_memory, require_memory
+from haloviewer.readers.loading.columns import Values
+from haloviewer.readers.loading.loading import particles_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,8 +13,8 @@ import numpy as np
 
 from haloviewer.batch.domains.cells import Cells
 from haloviewer.model.masses import is_known
-from haloviewer.readers.core.contents import CHUNK_ROWS, common_dtype
-from haloviewer.readers.core.gather import KeptRows
+from haloviewer.readers.files.contents import CHUNK_ROWS, common_dtype
+from haloviewer.readers.loading.gather import KeptRows
 
 _OFFSET = np.dtype("<u4")
 

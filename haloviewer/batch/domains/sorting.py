@@ -9,24 +9,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from haloviewer.atomic import replacing
+from haloviewer.base.atomic import replacing
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
 from haloviewer.batch.domains.cells import cells_for
 from haloviewer.batch.domains.scratch import Scratch
 from haloviewer.batch.domains.segments import write_segment
 from haloviewer.batch.stamps import stamp_of
 from haloviewer.batch.workers import Pool
-from haloviewer.model.errors import InputError
 from haloviewer.model.particles import Particles
-from haloviewer.model.progress import Progress
 from haloviewer.readers import Header
-from haloviewer.readers.core.compression import unpacker_of
-from haloviewer.readers.core.contents import ROLES, Contents, Field
-from haloviewer.readers.core.gather import Gatherer, KeptRows
-from haloviewer.readers.core.loading import PathLike, inspect_with, particles_of
-from haloviewer.readers.core.memory import in_bytes
-from haloviewer.readers.core.options import Options
-from haloviewer.readers.core.probe import reading
-from haloviewer.readers.core.registry import describe
+from haloviewer.readers.files.compression import unpacker_of
+from haloviewer.readers.files.contents import ROLES, Contents, Field
+from haloviewer.readers.files.memory import in_bytes
+from haloviewer.readers.files.options import Options
+from haloviewer.readers.files.probe import reading
+from haloviewer.readers.loading.gather import Gatherer, KeptRows
+from haloviewer.readers.loading.loading import PathLike, inspect_with, particles_of
+from haloviewer.readers.loading.registry import describe
 
 _MOST_FILES = 256
 _FEWEST_IN_A_FILE = 1 << 22

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
+from haloviewer.base.progress import Progress
 from haloviewer.export.catalogue.contents import Table, blocks_of
-from haloviewer.model.progress import Progress
 
 BLOCK = 1 << 18
 _LONGEST_COMMENT = 1 << 26

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
+from haloviewer.base.version import VERSION
 from haloviewer.export.catalogue.contents import Catalogue, Table
 from haloviewer.export.catalogue.multidark import multidark_columns
-from haloviewer.model.errors import InputError
 from haloviewer.model.parameters import Json
 from haloviewer.model.particles import Metadata, Particles
-from haloviewer.model.progress import Progress
 from haloviewer.model.run import Clusters
 from haloviewer.spatial.jit import kernel
 from haloviewer.spatial.periodic import nearest_offset
-from haloviewer.version import VERSION
 
 _CHUNK = 1 << 18
 
@@ -65,7 +65,7 @@ def _add_properties(
     clusters: Clusters, table: Table, units: dict[str, str], progress: Progress
 ) -> None:
     """A column that the finder gives keeps its name. A gap in integers has all bits set: -1."""
-    from haloviewer.analysis.properties import property_table
+    from haloviewer.analysis.properties.properties import property_table
 
     measured = property_table(clusters, table["id"], progress, physical=False)
     for name, values in measured.columns.items():

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from haloviewer.model.errors import InputError
-from haloviewer.model.progress import Progress
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
 
 Table = dict[str, np.ndarray]
 

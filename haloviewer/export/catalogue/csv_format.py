@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from haloviewer.base.progress import Progress
 from haloviewer.export.catalogue.arrow_tables import read_comments, read_rows, write_rows
 from haloviewer.export.catalogue.contents import Table, rewrite_text
-from haloviewer.model.progress import Progress
 
 ONE_TABLE_A_FILE = True
 

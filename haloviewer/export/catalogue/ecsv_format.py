@@ -8,10 +8,10 @@ import numpy as np
 from astropy import table as astropy_table
 from astropy.table.meta import get_header_from_yaml
 
+from haloviewer.base.progress import Progress
 from haloviewer.export.catalogue.arrow_tables import read_comments, read_rows, write_rows
 from haloviewer.export.catalogue.astropy_units import standard_unit, unit_as_text
 from haloviewer.export.catalogue.contents import Table, is_text
-from haloviewer.model.progress import Progress
 
 ONE_TABLE_A_FILE = True
 

@@ -16,10 +16,10 @@ from typing import Any, Protocol, cast
 
 import numpy as np
 
-from haloviewer.atomic import check_writable, replacing
+from haloviewer.base.atomic import check_writable, replacing
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
 from haloviewer.export.catalogue.contents import Catalogue, Table, is_text, row_count
-from haloviewer.model.errors import InputError
-from haloviewer.model.progress import Progress
 
 FORMAT_VERSION = 1
 _VERSION_KEY = "haloviewer_catalogue"

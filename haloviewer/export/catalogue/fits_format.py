@@ -11,6 +11,7 @@ from typing import IO
 import numpy as np
 from astropy.io import fits
 
+from haloviewer.base.progress import Progress
 from haloviewer.export.catalogue.astropy_units import standard_unit
 from haloviewer.export.catalogue.contents import (
     Table,
@@ -20,7 +21,6 @@ from haloviewer.export.catalogue.contents import (
     row_count,
     table_of_pairs,
 )
-from haloviewer.model.progress import Progress
 from haloviewer.readers.tables.fits import UNIT_COMMENT
 
 ONE_TABLE_A_FILE = False

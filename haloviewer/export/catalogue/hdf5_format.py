@@ -6,9 +6,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from haloviewer.atomic import hdf5_stream, hdf5_without_lock
+from haloviewer.base.atomic import hdf5_stream, hdf5_without_lock
+from haloviewer.base.progress import Progress
 from haloviewer.export.catalogue.contents import Table, is_text
-from haloviewer.model.progress import Progress
 
 ONE_TABLE_A_FILE = False
 _BLOCK = 1 << 20

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import parquet
 
+from haloviewer.base.progress import Progress
 from haloviewer.export.catalogue.arrow_tables import BLOCK, from_arrow, to_arrow
 from haloviewer.export.catalogue.contents import Table, blocks_of
-from haloviewer.model.progress import Progress
 
 ONE_TABLE_A_FILE = True
 

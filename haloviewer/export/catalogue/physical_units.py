@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from haloviewer.analysis.quantities import QUANTITIES, unit_of
+from haloviewer.analysis.properties.quantities import QUANTITIES, unit_of
+from haloviewer.base.cosmology import Cosmology
+from haloviewer.base.errors import Doubt, unknown_name
+from haloviewer.base.units import Unit, Units
 from haloviewer.export.catalogue.contents import Catalogue
-from haloviewer.model.cosmology import Cosmology
-from haloviewer.model.errors import Doubt, unknown_name
 from haloviewer.model.particles import Column, Metadata, Particles
-from haloviewer.model.units import Unit, Units
 
 UNIT_SYSTEMS = ("file", "physical")
 _CENTRES = ("x", "y", "z", *(n for n, each in QUANTITIES.items() if each.dimension == "position"))

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from haloviewer.base.errors import InputError
 from haloviewer.export.catalogue.contents import Catalogue
-from haloviewer.model.errors import InputError
 
 
 class SavedCatalogue:

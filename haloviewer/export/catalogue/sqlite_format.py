@@ -9,6 +9,7 @@ from urllib.parse import quote
 
 import numpy as np
 
+from haloviewer.base.progress import Progress
 from haloviewer.export.catalogue.contents import (
     Table,
     blocks_of,
@@ -16,7 +17,6 @@ from haloviewer.export.catalogue.contents import (
     row_count,
     table_of_pairs,
 )
-from haloviewer.model.progress import Progress
 
 ONE_TABLE_A_FILE = False
 _VALUES_A_STATEMENT = 999  # the least that any build of SQLite allows

@@ -6,12 +6,12 @@ from matplotlib import ticker
 from matplotlib.axes import Axes as Frame
 from matplotlib.axis import Axis
 
-from haloviewer.render.axes import Axes
-from haloviewer.render.camera import Viewpoint, Viewport2D
-from haloviewer.render.charts import Chart, redshift_ticks
-from haloviewer.render.palette import Theme
-from haloviewer.render.rulers import rulers_for
-from haloviewer.render.sky_axes import SkyAxes
+from haloviewer.plots.charts import Chart, redshift_ticks
+from haloviewer.render.axes.axes import Axes
+from haloviewer.render.axes.rulers import rulers_for
+from haloviewer.render.axes.sky_axes import SkyAxes
+from haloviewer.render.colour.palette import Theme
+from haloviewer.view.camera import Viewpoint, Viewport2D
 
 # How large the window's logical pixels are on paper.
 PIXELS_PER_INCH = 110.0

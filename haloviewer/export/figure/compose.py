@@ -6,20 +6,20 @@ from matplotlib.axes import Axes as Frame
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from haloviewer.analysis.properties import measure
-from haloviewer.analysis.shown_units import properties_in
+from haloviewer.analysis.properties.properties import measure
+from haloviewer.analysis.properties.shown_units import properties_in
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
 from haloviewer.export.figure import panels
 from haloviewer.export.figure.axes_style import MARGINS, style_ruled_axes
 from haloviewer.export.figure.layout import NARROW, Layout
 from haloviewer.export.figure.subject import Subject
-from haloviewer.model.errors import InputError
-from haloviewer.model.progress import Progress
-from haloviewer.render import charts
-from haloviewer.render.axes import Axes
-from haloviewer.render.cloud import build_cloud
-from haloviewer.render.paint import Paint, paint_particles
-from haloviewer.render.palette import THEMES
-from haloviewer.render.sky_axes import SkyAxes, scene_axes
+from haloviewer.plots import charts
+from haloviewer.render.axes.axes import Axes
+from haloviewer.render.axes.sky_axes import SkyAxes, scene_axes
+from haloviewer.render.colour.paint import Paint, paint_particles
+from haloviewer.render.colour.palette import THEMES
+from haloviewer.render.raster.cloud import build_cloud
 
 
 def blank_figure(layout: Layout) -> Figure:

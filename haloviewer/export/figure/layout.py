@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from haloviewer.model.errors import InputError, unknown_name
-from haloviewer.render.palette import THEMES
+from haloviewer.base.errors import InputError, unknown_name
+from haloviewer.render.colour.palette import THEMES
 
 FIGURE_SUFFIXES = (".pdf", ".png", ".svg")
 MOVIE_SUFFIXES = (".gif", ".webp")

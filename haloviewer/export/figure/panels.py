@@ -8,6 +8,7 @@ from matplotlib.axes import Axes as Frame
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
+from haloviewer.base.progress import Progress
 from haloviewer.export.figure.axes_style import (
     PIXELS_PER_INCH,
     label_plot_indices,
@@ -16,25 +17,24 @@ from haloviewer.export.figure.axes_style import (
     style_axes,
     widen_margin,
 )
-from haloviewer.model.progress import Progress
-from haloviewer.render.camera import Viewpoint
-from haloviewer.render.charts import Chart
-from haloviewer.render.cloud import Cloud
-from haloviewer.render.drawing import draw_still
-from haloviewer.render.ordered_plot import (
+from haloviewer.plots.charts import Chart
+from haloviewer.render.axes.wording import fitted_label, shortened
+from haloviewer.render.colour.paint import Paint
+from haloviewer.render.colour.palette import Theme
+from haloviewer.render.overlay.overlay import TEXT_HEIGHT, Overlay, overlay_for
+from haloviewer.render.raster.cloud import Cloud
+from haloviewer.render.raster.drawing import draw_still
+from haloviewer.render.raster.ordered_plot import (
     PLOT_INDEX_LABEL,
     height_range,
     plot_columns,
     plot_pixels,
     threshold_lines,
 )
-from haloviewer.render.overlay import TEXT_HEIGHT, Overlay, overlay_for
-from haloviewer.render.paint import Paint
-from haloviewer.render.palette import Theme
-from haloviewer.render.picture import as_rgba
-from haloviewer.render.smooth_picture import SmoothPicture
-from haloviewer.render.view import View
-from haloviewer.render.wording import fitted_label, shortened
+from haloviewer.render.raster.picture import as_rgba
+from haloviewer.render.raster.smooth_picture import SmoothPicture
+from haloviewer.view.camera import Viewpoint
+from haloviewer.view.view import View
 
 _POINTS = 72 / PIXELS_PER_INCH
 FONT_SIZE = TEXT_HEIGHT * _POINTS

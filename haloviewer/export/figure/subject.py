@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from haloviewer.analysis.compare import Comparison, compare
-from haloviewer.model.errors import InputError
-from haloviewer.model.progress import Progress
+from haloviewer.analysis.compare.comparison import Comparison, compare
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
 from haloviewer.model.run import Clusters
-from haloviewer.render.colouring import Colouring, colouring_by, comparison_colouring
-from haloviewer.render.view import View
+from haloviewer.render.colour.colouring import Colouring, colouring_by, comparison_colouring
+from haloviewer.view.view import View
 
 
 @dataclass(frozen=True)

@@ -10,17 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
-from haloviewer.atomic import check_writable, replacing
+from haloviewer.base.atomic import check_writable, replacing
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Muted, Progress
 from haloviewer.export.figure.layout import FIGURE_SUFFIXES, MOVIE_SUFFIXES, Layout
 from haloviewer.export.figure.subject import Subject
-from haloviewer.model.errors import InputError
-from haloviewer.model.progress import Muted, Progress
-from haloviewer.render.charts import Chart
-from haloviewer.render.cloud import build_cloud
-from haloviewer.render.drawing import Drawing, is_smooth
-from haloviewer.render.look import Look
-from haloviewer.render.smooth_picture import SmoothPicture
-from haloviewer.render.smoothing import smoothing_of
+from haloviewer.plots.charts import Chart
+from haloviewer.render.raster.cloud import build_cloud
+from haloviewer.render.raster.drawing import Drawing, is_smooth
+from haloviewer.render.raster.smooth_picture import SmoothPicture
+from haloviewer.render.raster.smoothing import smoothing_of
+from haloviewer.view.look import Look
 
 _FRAMES, _FRAME_MILLISECONDS, _MOVIE_PIXELS = 90, 70, 1000
 # For names in Chinese, Japanese or Korean, which matplotlib's own font lacks.

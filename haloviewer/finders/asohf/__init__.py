@@ -6,6 +6,7 @@ from typing import cast
 
 import numpy as np
 
+from haloviewer.base.progress import Progress
 from haloviewer.finders.asohf.layout import label_runs
 from haloviewer.finders.asohf.parameters import FEWEST_BASE_CELLS, PARAMETERS
 from haloviewer.finders.asohf.saved import check_structures
@@ -16,7 +17,6 @@ from haloviewer.finders.shared.suitability import default_clusters, heavy_partic
 from haloviewer.model.domains import DomainFinder, DomainRules, WholeBox
 from haloviewer.model.features import FeatureSpace
 from haloviewer.model.parameters import Values, as_int
-from haloviewer.model.progress import Progress
 from haloviewer.model.results import SearchResult
 from haloviewer.model.run import Clusters, Run
 from haloviewer.model.saved_checks import SavedValues

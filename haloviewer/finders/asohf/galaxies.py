@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from haloviewer.base.periodic import nearest_image
 from haloviewer.finders.asohf.physics import Physics, map_balls, peaks_of
 from haloviewer.finders.asohf.spheres import Ball, Cloud, drop_small
 from haloviewer.finders.asohf.structures import GALAXY, Structures, describe
-from haloviewer.model.periodic import nearest_image
 from haloviewer.physics.code_units import SPHERE
 from haloviewer.physics.shells import Shells, half_mass_spheres, order_by_radius
 from haloviewer.spatial.grouping import edges_of

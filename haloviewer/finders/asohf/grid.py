@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from haloviewer.base.periodic import into_box
 from haloviewer.finders.asohf.spheres import Cloud
-from haloviewer.model.periodic import into_box
 from haloviewer.physics.shells import FEWEST_IN_SPHERE
 from haloviewer.physics.walks import ranges_in_cubes
 from haloviewer.spatial.grouping import batches, group_sums

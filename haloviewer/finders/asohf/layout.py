@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from haloviewer.base.progress import Progress
 from haloviewer.finders.asohf.structures import GALAXY, Structures
-from haloviewer.model.progress import Progress
 from haloviewer.spatial.chunked import taken
 from haloviewer.spatial.grouping import batches, edges_of
 from haloviewer.spatial.jit import inline, kernel

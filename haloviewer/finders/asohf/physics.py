@@ -6,9 +6,9 @@ from typing import TypeVar
 
 import numpy as np
 
+from haloviewer.base.periodic import into_box
+from haloviewer.base.progress import Progress
 from haloviewer.finders.asohf.spheres import Ball, Cloud
-from haloviewer.model.periodic import into_box
-from haloviewer.model.progress import Progress
 from haloviewer.physics.code_units import CodeUnits
 from haloviewer.physics.peaks import density_peaks
 from haloviewer.physics.potential_minima import potential_minima

@@ -4,6 +4,9 @@ import math
 
 import numpy as np
 
+from haloviewer.base.errors import InputError, MissingCosmology
+from haloviewer.base.periodic import into_box
+from haloviewer.base.progress import Progress
 from haloviewer.finders.asohf.galaxies import GalaxySearch
 from haloviewer.finders.asohf.grid import Spreading, find_peaks
 from haloviewer.finders.asohf.haloes import HaloSearch
@@ -20,13 +23,10 @@ from haloviewer.finders.asohf.structures import (
     join,
 )
 from haloviewer.finders.shared.background import point_masses
-from haloviewer.model.errors import InputError, MissingCosmology
 from haloviewer.model.features import FeatureSpace, feature_space
 from haloviewer.model.masses import has_masses, scaled_masses
 from haloviewer.model.parameters import Values, as_float, as_int
 from haloviewer.model.particles import Particles
-from haloviewer.model.periodic import into_box
-from haloviewer.model.progress import Progress
 from haloviewer.model.results import SearchResult
 from haloviewer.physics.code_units import BINDING, CodeUnits, code_units_of
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from haloviewer.model.periodic import nearest_image
-from haloviewer.model.progress import Progress
+from haloviewer.base.periodic import nearest_image
+from haloviewer.base.progress import Progress
 from haloviewer.model.segments import running_sum
 from haloviewer.physics.shells import Shells, order_by_radius, take_vectors
 from haloviewer.physics.walks import (

@@ -5,15 +5,15 @@ from typing import cast
 
 import numpy as np
 
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
 from haloviewer.finders.astrolink.hierarchy import LonePeak, chosen_ranges
 from haloviewer.finders.astrolink.saved import check_mergers
 from haloviewer.finders.fof import field_haloes
 from haloviewer.finders.shared.assemble import assemble, nest_ranges
 from haloviewer.model.domains import DomainFinder, DomainRules, WholeBox
-from haloviewer.model.errors import InputError
 from haloviewer.model.features import FeatureSpace
 from haloviewer.model.parameters import Parameter, Values, as_float
-from haloviewer.model.progress import Progress
 from haloviewer.model.results import Advice, Histogram, NextStep, SearchResult
 from haloviewer.model.run import Clusters, Run
 from haloviewer.model.saved_checks import SavedValues

@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
+from haloviewer.base.progress import Progress
 from haloviewer.finders.astrolink.excess import range_means
 from haloviewer.finders.astrolink.mergers import Mergers
 from haloviewer.finders.astrolink.poisson import PoissonTest
 from haloviewer.finders.shared.background import mean_background, point_masses, points_of_type
 from haloviewer.model.features import FeatureSpace
-from haloviewer.model.progress import Progress
 from haloviewer.model.segments import running_sum
 
 # Times the mean: the local density at which friends of friends ends for b = 0.2 (More et al. 2011).

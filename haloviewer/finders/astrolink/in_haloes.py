@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from haloviewer.base.progress import Progress
 from haloviewer.finders.astrolink.mergers import Mergers
 from haloviewer.finders.astrolink.poisson import PoissonTest
 from haloviewer.finders.fof.field_haloes import FieldHaloes
@@ -9,7 +10,6 @@ from haloviewer.finders.shared.aggregation import Aggregation, aggregate_basins
 from haloviewer.finders.shared.basins import find_basins
 from haloviewer.finders.shared.density import estimate_density
 from haloviewer.finders.shared.whitening import Transform, transform_regions
-from haloviewer.model.progress import Progress
 from haloviewer.spatial.chunked import taken
 from haloviewer.spatial.grouping import group_by, spread
 

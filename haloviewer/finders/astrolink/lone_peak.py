@@ -10,11 +10,11 @@ import math
 import numpy as np
 from scipy import special
 
+from haloviewer.base.periodic import nearest_image
 from haloviewer.finders.astrolink.excess import range_means
 from haloviewer.finders.astrolink.mergers import MAJOR, Mergers
 from haloviewer.finders.astrolink.poisson import PoissonTest
 from haloviewer.finders.shared.aggregation import Aggregation
-from haloviewer.model.periodic import nearest_image
 from haloviewer.model.segments import running_sum
 
 _LEVELLING = 2.0  # how many times flatter the field must be than the peak's flank

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from haloviewer.base.progress import Progress
 from haloviewer.finders.astrolink.excess import excesses, range_means
 from haloviewer.finders.astrolink.poisson import PoissonTest
 from haloviewer.finders.shared.assemble import nest_ranges
-from haloviewer.model.progress import Progress
 from haloviewer.model.segments import running_sum
 from haloviewer.spatial.threads import map_chunks
 

@@ -10,13 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
+from haloviewer.base.periodic import nearest_image
+from haloviewer.base.progress import Progress
 from haloviewer.finders.astrolink.excess import range_means
 from haloviewer.finders.astrolink.noise import LOWEST_SIGNIFICANCE
 from haloviewer.finders.astrolink.null_model import NullModel
 from haloviewer.finders.shared.aggregation import Aggregation
 from haloviewer.finders.shared.density import Kernels
-from haloviewer.model.periodic import nearest_image
-from haloviewer.model.progress import Progress
 from haloviewer.model.segments import running_sum
 from haloviewer.spatial.chunked import taken
 from haloviewer.spatial.grouping import evenly_spaced

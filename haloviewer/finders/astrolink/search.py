@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
 from haloviewer.finders.astrolink import beta_fit, halo_edge, in_haloes, lone_peak
 from haloviewer.finders.astrolink.hierarchy import drop_field_peaks
 from haloviewer.finders.astrolink.mergers import S_IN_HALOES, Mergers, automatic_s, weigh_mergers
@@ -19,10 +21,8 @@ from haloviewer.finders.shared.density import (
     varying_axes,
 )
 from haloviewer.finders.shared.field_stars import astrometric_scale, field_notice
-from haloviewer.model.errors import InputError
 from haloviewer.model.features import FeatureSpace
 from haloviewer.model.parameters import Json, Values, as_int
-from haloviewer.model.progress import Progress
 from haloviewer.model.results import SearchResult
 
 Weighed = tuple[Mergers, dict[str, Json], list[str]]  # with the result's attrs and notices

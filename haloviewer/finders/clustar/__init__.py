@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
 from haloviewer.finders.astrolink import AstroLink
 from haloviewer.finders.clustar.ordered_list import OrderedList
 from haloviewer.finders.fof import field_haloes
@@ -23,10 +25,8 @@ from haloviewer.finders.shared.extraction import (
 from haloviewer.finders.shared.field_stars import are_field_peaks, astrometric_scale
 from haloviewer.finders.shared.whitening import Transform, whiten_in_place
 from haloviewer.model.domains import DomainFinder, DomainRules, WholeBox
-from haloviewer.model.errors import InputError
 from haloviewer.model.features import FeatureSpace
 from haloviewer.model.parameters import Parameter, Values, as_float, as_int
-from haloviewer.model.progress import Progress
 from haloviewer.model.results import SearchResult
 from haloviewer.model.run import Clusters, Run
 from haloviewer.model.saved_checks import SavedValues

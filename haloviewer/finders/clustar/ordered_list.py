@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from haloviewer.base.progress import Progress
 from haloviewer.finders.shared.aggregation import Aggregation, aggregate_basins
 from haloviewer.finders.shared.basins import find_basins
 from haloviewer.finders.shared.density import DensityField, estimate_density
 from haloviewer.finders.shared.extraction import Candidates, weigh_ranges
 from haloviewer.finders.shared.whitening import Transform, transform_regions, transform_whole
-from haloviewer.model.progress import Progress
 from haloviewer.model.segments import expand_ranges
 from haloviewer.spatial.chunked import taken
 from haloviewer.spatial.grouping import edges_of, group_by, spread

@@ -5,6 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from haloviewer.base.errors import InputError
+from haloviewer.base.periodic import mean_spacing
+from haloviewer.base.progress import Progress
 from haloviewer.finders.fof import dark_matter
 from haloviewer.finders.fof.linkage import linkage_order
 from haloviewer.finders.shared.assemble import assemble, nest_ranges
@@ -18,11 +21,8 @@ from haloviewer.finders.shared.suitability import (
 )
 from haloviewer.finders.shared.valleys import Valleys, log_heights
 from haloviewer.model.domains import DomainFinder, DomainRules, WholeBox
-from haloviewer.model.errors import InputError
 from haloviewer.model.features import FeatureSpace
 from haloviewer.model.parameters import Parameter, Values, as_float, as_int
-from haloviewer.model.periodic import mean_spacing
-from haloviewer.model.progress import Progress
 from haloviewer.model.results import Advice, SearchResult
 from haloviewer.model.run import Clusters, Run
 from haloviewer.model.saved_checks import SavedValues

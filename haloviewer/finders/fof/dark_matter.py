@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from haloviewer.base.progress import Progress
 from haloviewer.finders.shared.background import Background, mean_background, points_of_type
 from haloviewer.finders.shared.spanning import Forest
 from haloviewer.model.features import FeatureSpace
-from haloviewer.model.progress import Progress
 from haloviewer.model.run import Clusters
 from haloviewer.spatial.kdtree import KDTree, build_tree
 from haloviewer.spatial.nearest import nearest_in

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from haloviewer.base.errors import InputError
+from haloviewer.base.periodic import mean_spacing
+from haloviewer.base.progress import Progress
 from haloviewer.finders.fof import dark_matter
 from haloviewer.finders.fof.linkage import linkage_order
 from haloviewer.finders.shared.valleys import Valleys
 from haloviewer.finders.shared.whitening import Transform
 from haloviewer.model.domains import DomainRules, WholeBox
-from haloviewer.model.errors import InputError
 from haloviewer.model.features import FeatureSpace, feature_space
 from haloviewer.model.parameters import Parameter, Values, as_float, as_int
-from haloviewer.model.periodic import mean_spacing
-from haloviewer.model.progress import Progress
 from haloviewer.model.run import Clusters, Run
 from haloviewer.model.segments import expand_ranges, repeated
 from haloviewer.spatial.chunked import CHUNK, summed, taken

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from haloviewer.base.progress import Progress
 from haloviewer.finders.fof.dark_matter import attach, linked_points
 from haloviewer.finders.shared.spanning import Forest, list_neighbours, spanning_forest
 from haloviewer.model.features import FeatureSpace
-from haloviewer.model.progress import Progress
 from haloviewer.spatial.chunked import argsorted, taken
 from haloviewer.spatial.grouping import group_by, map_groups
 from haloviewer.spatial.jit import kernel, lean_kernel

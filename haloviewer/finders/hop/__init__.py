@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from haloviewer.base.periodic import mean_spacing
+from haloviewer.base.progress import Progress
 from haloviewer.finders.hop.basins import Basins, find_basins
 from haloviewer.finders.hop.density import density_and_neighbours
 from haloviewer.finders.hop.merging import Merger
@@ -15,8 +17,6 @@ from haloviewer.finders.shared.common import few_neighbours, min_size_parameter
 from haloviewer.model.domains import DomainFinder, DomainRules, WholeBox
 from haloviewer.model.features import FeatureSpace
 from haloviewer.model.parameters import Parameter, Values, as_float, as_int
-from haloviewer.model.periodic import mean_spacing
-from haloviewer.model.progress import Progress
 from haloviewer.model.results import Advice, SearchResult
 from haloviewer.model.run import Clusters, Run
 from haloviewer.model.saved_checks import SavedValues

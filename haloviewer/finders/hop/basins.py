@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haloviewer.model.progress import Progress
+from haloviewer.base.progress import Progress
 from haloviewer.spatial.grouping import group_by, map_groups
 from haloviewer.spatial.jit import kernel, lean_kernel
 from haloviewer.spatial.threads import map_chunks

@@ -5,7 +5,7 @@ import threading
 
 import numpy as np
 
-from haloviewer.model.progress import Progress
+from haloviewer.base.progress import Progress
 from haloviewer.spatial.jit import kernel, lean_kernel
 from haloviewer.spatial.kdtree import KDTree
 from haloviewer.spatial.neighbours import visit_neighbours

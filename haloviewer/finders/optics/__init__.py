@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from haloviewer.base.progress import Progress
 from haloviewer.finders.optics.candidates import deepest_indices, valleys_of_maxima
 from haloviewer.finders.optics.envelopes import as_envelopes
 from haloviewer.finders.optics.eps import eps_in_box, eps_of_overdensity
@@ -28,7 +29,6 @@ from haloviewer.finders.shared.valleys import Valleys, log_heights
 from haloviewer.model.domains import DomainFinder, DomainRules, WholeBox
 from haloviewer.model.features import FeatureSpace
 from haloviewer.model.parameters import Parameter, Values, as_float, as_int
-from haloviewer.model.progress import Progress
 from haloviewer.model.results import Advice, SearchResult
 from haloviewer.model.run import Clusters, Run
 from haloviewer.model.saved_checks import SavedValues

@@ -6,10 +6,10 @@ the first such group that reaches it, so groups that share one depend on each ot
 
 import numpy as np
 
+from haloviewer.base.progress import Progress
 from haloviewer.finders.optics.neighbours import NeighbourLists
 from haloviewer.finders.shared.assemble import assemble
 from haloviewer.finders.shared.spanning import squared_distance
-from haloviewer.model.progress import Progress
 from haloviewer.model.run import Clusters, Run
 from haloviewer.model.segments import Segments
 from haloviewer.spatial.jit import lean_kernel

@@ -2,12 +2,12 @@
 
 import math
 
+from haloviewer.base.cosmology import Cosmology
+from haloviewer.base.errors import InputError
+from haloviewer.base.periodic import mean_spacing
 from haloviewer.finders.shared.background import mean_background
-from haloviewer.model.cosmology import Cosmology
 from haloviewer.model.domains import WholeBox
-from haloviewer.model.errors import InputError
 from haloviewer.model.features import FeatureSpace
-from haloviewer.model.periodic import mean_spacing
 
 
 def eps_of_overdensity(space: FeatureSpace, n_min: int, delta: float) -> tuple[float, str]:

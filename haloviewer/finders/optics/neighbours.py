@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from haloviewer.base.progress import Progress
 from haloviewer.finders.shared.spanning import squared_distance
-from haloviewer.model.progress import Progress
 from haloviewer.spatial.chunked import zeroed
 from haloviewer.spatial.jit import inline, lean_kernel
 from haloviewer.spatial.kdtree import KDTree, build_tree

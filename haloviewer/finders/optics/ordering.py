@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from haloviewer.base.progress import Progress
 from haloviewer.finders.optics.envelopes import join_through_borders
 from haloviewer.finders.optics.neighbours import NeighbourLists
 from haloviewer.finders.shared.spanning import Forest, spanning_forest, squared_distance
-from haloviewer.model.progress import Progress
 from haloviewer.spatial.chunked import zeroed
 from haloviewer.spatial.jit import inline, lean_kernel
 from haloviewer.spatial.simd import prefetch

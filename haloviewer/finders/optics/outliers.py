@@ -8,6 +8,8 @@ import threading
 
 import numpy as np
 
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Muted, Progress
 from haloviewer.finders.optics.neighbours import (
     Neighbourhoods,
     NeighbourLists,
@@ -15,10 +17,8 @@ from haloviewer.finders.optics.neighbours import (
     neighbour_lists,
     neighbourhoods,
 )
-from haloviewer.model.errors import InputError
 from haloviewer.model.features import feature_values
 from haloviewer.model.parameters import as_int
-from haloviewer.model.progress import Muted, Progress
 from haloviewer.model.run import Run
 from haloviewer.spatial.chunked import sort_in_place, taken
 from haloviewer.spatial.grouping import edges_of, spread

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from haloviewer.base.progress import Progress
 from haloviewer.finders.shared.basins import ROW_MASK, Basins, find_basins, log_density_of
 from haloviewer.finders.shared.density import DensityField
-from haloviewer.model.progress import Progress
 from haloviewer.spatial.chunked import sort_in_place
 from haloviewer.spatial.jit import lean_kernel
 from haloviewer.spatial.threads import in_chunks, map_chunks

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from haloviewer.base.periodic import into_box, mean_spacing, unwrap
 from haloviewer.model.features import FeatureSpace
 from haloviewer.model.masses import has_masses, weights
-from haloviewer.model.periodic import into_box, mean_spacing, unwrap
 
 _SAMPLE = 100_000
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from haloviewer.base.progress import Progress
 from haloviewer.finders.shared.density import DensityField
-from haloviewer.model.progress import Progress
 from haloviewer.spatial.chunked import argsorted, taken
 from haloviewer.spatial.grouping import edges_of
 from haloviewer.spatial.jit import lean_kernel

@@ -5,12 +5,12 @@ from typing import cast
 
 import numpy as np
 
+from haloviewer.base.periodic import nearest_image
+from haloviewer.base.progress import Progress
 from haloviewer.finders.shared.assemble import assemble
 from haloviewer.model.hierarchy import KEY_SHIFT
 from haloviewer.model.parameters import Parameter, Values, as_int
 from haloviewer.model.particles import Particles
-from haloviewer.model.periodic import nearest_image
-from haloviewer.model.progress import Progress
 from haloviewer.model.results import Advice, NextStep
 from haloviewer.model.run import Clusters, Finder, Run
 from haloviewer.model.segments import Segments

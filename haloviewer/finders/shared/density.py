@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from haloviewer.base.periodic import nearest_image
+from haloviewer.base.progress import Progress
 from haloviewer.finders.shared.local_mass import local_mass
 from haloviewer.model.features import FeatureSpace
-from haloviewer.model.periodic import nearest_image
-from haloviewer.model.progress import Progress
 from haloviewer.spatial.chunked import CHUNK, summed, taken
 from haloviewer.spatial.jit import lean_kernel
 from haloviewer.spatial.kdtree import build_tree

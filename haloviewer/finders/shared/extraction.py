@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from haloviewer.base.progress import Progress
 from haloviewer.finders.shared.assemble import assemble, nest_ranges
 from haloviewer.finders.shared.medians import range_medians
 from haloviewer.model.parameters import Parameter, Values, as_float
-from haloviewer.model.progress import Progress
 from haloviewer.model.run import Clusters, Run
 from haloviewer.model.saved_checks import SavedValues
 from haloviewer.model.segments import Segments

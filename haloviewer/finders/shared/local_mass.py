@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from haloviewer.model.progress import Progress
+from haloviewer.base.progress import Progress
 from haloviewer.spatial.chunked import CHUNK, summed
 from haloviewer.spatial.threads import in_chunks
 

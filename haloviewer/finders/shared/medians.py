@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from haloviewer.model.progress import Progress
+from haloviewer.base.progress import Progress
 from haloviewer.spatial.jit import lean_kernel
 from haloviewer.spatial.threads import map_chunks
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haloviewer.model.progress import Progress
+from haloviewer.base.progress import Progress
 from haloviewer.spatial.jit import inline, kernel, lean_kernel
 from haloviewer.spatial.kdtree import KDTree
 from haloviewer.spatial.neighbours import room_to_faces, visit_neighbours

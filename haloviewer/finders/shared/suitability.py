@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from haloviewer.base.progress import Progress
 from haloviewer.model.features import FeatureSpace
 from haloviewer.model.masses import known_masses
 from haloviewer.model.parameters import Values
-from haloviewer.model.progress import Progress
 from haloviewer.model.results import Advice, NextStep, SearchResult
 from haloviewer.model.run import Clusters, Finder, Run
 

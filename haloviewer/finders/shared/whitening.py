@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from haloviewer.base.periodic import nearest_image
+from haloviewer.base.progress import Progress
 from haloviewer.finders.shared.density import unit_variance_scale
-from haloviewer.model.periodic import nearest_image
-from haloviewer.model.progress import Progress
 from haloviewer.spatial.chunked import CHUNK, summed
 from haloviewer.spatial.grouping import spread
 from haloviewer.spatial.threads import in_chunks

@@ -7,17 +7,17 @@ from functools import partial
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QGridLayout, QLineEdit, QPushButton, QWidget
 
-from haloviewer.app.jobs import MAIN_JOB
-from haloviewer.app.searching import remove_run, switch_to
-from haloviewer.app.state import Change, State
+from haloviewer.app.actions.searching import remove_run, switch_to
+from haloviewer.app.state.jobs import MAIN_JOB
+from haloviewer.app.state.state import Change, State
+from haloviewer.base.errors import InputError
 from haloviewer.batch.series import Search
 from haloviewer.exploration.explored_run import titles_of
 from haloviewer.finders import METHODS, get_finder
-from haloviewer.finders.shared.feature_choice import AUTO
-from haloviewer.finders.shared.imported import is_imported
-from haloviewer.gui.expressions.controls import FilterField
-from haloviewer.gui.expressions.dialog import ask_for_expression
-from haloviewer.gui.widgets import (
+from haloviewer.finders.feature_choice import AUTO
+from haloviewer.gui.dialogs.expression_controls import FilterField
+from haloviewer.gui.dialogs.expression_dialog import ask_for_expression
+from haloviewer.gui.widgets.widgets import (
     Checklist,
     Combo,
     button,
@@ -29,8 +29,8 @@ from haloviewer.gui.widgets import (
     tip,
     without_commas,
 )
-from haloviewer.model.errors import InputError
 from haloviewer.model.parameters import Parameter
+from haloviewer.search.imported import is_imported
 
 
 class FinderControls(QWidget):

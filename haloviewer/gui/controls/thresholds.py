@@ -5,11 +5,11 @@ import math
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from haloviewer.app.state import Change, State
+from haloviewer.app.state.state import Change, State
 from haloviewer.gui.controls.finder import choice_editor, help_of
-from haloviewer.gui.panels.chart_view import ChartView
-from haloviewer.gui.plotting import rounded
-from haloviewer.gui.widgets import (
+from haloviewer.gui.plots.chart_view import ChartView
+from haloviewer.gui.plots.plotting import rounded
+from haloviewer.gui.widgets.widgets import (
     Combo,
     Slider,
     button,
@@ -21,7 +21,7 @@ from haloviewer.gui.widgets import (
     without_commas,
 )
 from haloviewer.model.parameters import Parameter, Value
-from haloviewer.render.charts import histogram_chart
+from haloviewer.plots.charts import histogram_chart
 
 _STEPS = 1000
 

@@ -15,9 +15,9 @@ from PySide6.QtWidgets import (
 )
 
 from haloviewer.gui.loading.page import MARGIN, Page
-from haloviewer.gui.widgets import column, row
+from haloviewer.gui.widgets.widgets import column, row
 from haloviewer.readers import Header
-from haloviewer.readers.core.options import ROLE_OPTIONS, SKY_ROLES
+from haloviewer.readers.files.options import ROLE_OPTIONS, SKY_ROLES
 
 _NONE = "(none)"
 _TEXT_CHOICES = {

@@ -17,18 +17,18 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from haloviewer.app.jobs import Jobs
+from haloviewer.app.state.jobs import Jobs
+from haloviewer.base.errors import InputError, describe_failure
 from haloviewer.gui.loading.columns_page import ColumnsPage
 from haloviewer.gui.loading.page import MARGIN, Page
 from haloviewer.gui.loading.particles_page import ParticlesPage
 from haloviewer.gui.loading.units_page import UnitsPage
-from haloviewer.gui.widgets import column, label, resize_within_screen, row
-from haloviewer.model.errors import InputError, describe_failure
+from haloviewer.gui.widgets.widgets import column, label, resize_within_screen, row
 from haloviewer.readers import Header, read_header
-from haloviewer.readers.core.loading import count_kept
-from haloviewer.readers.core.memory import in_bytes, require_memory
-from haloviewer.readers.core.options import Options
-from haloviewer.readers.tables.text import first_lines
+from haloviewer.readers.files.memory import in_bytes, require_memory
+from haloviewer.readers.files.options import Options
+from haloviewer.readers.loading.loading import count_kept
+from haloviewer.readers.text.text import first_lines
 
 _JOB, _COUNT_JOB = "load dialog", "load dialog count"
 _TYPING_PAUSE_MS = 250

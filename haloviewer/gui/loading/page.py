@@ -7,7 +7,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QLineEdit, QWidget
 
 from haloviewer.readers import Header
-from haloviewer.readers.core.options import as_text
+from haloviewer.readers.files.options import as_text
 
 MARGIN = 9
 

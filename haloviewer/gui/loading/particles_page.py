@@ -13,14 +13,14 @@ from PySide6.QtWidgets import (
     QLineEdit,
 )
 
-from haloviewer.gui.expressions.field import ExpressionField
+from haloviewer.base.errors import InputError
 from haloviewer.gui.loading.page import MARGIN, Page
-from haloviewer.gui.widgets import column, label, row
-from haloviewer.model.errors import InputError
+from haloviewer.gui.widgets.expression_field import ExpressionField
+from haloviewer.gui.widgets.widgets import column, label, row
 from haloviewer.model.particles import Particles
 from haloviewer.readers import Header
-from haloviewer.readers.core.columns import check_filter, without_rows
-from haloviewer.readers.core.options import Options, as_text
+from haloviewer.readers.files.options import Options, as_text
+from haloviewer.readers.loading.columns import check_filter, without_rows
 
 _TYPE_NAMES = {"dm": "Dark matter", "bh": "Black holes"}
 # Neutrinos are a type, and have its box.

@@ -6,7 +6,7 @@ from typing import Any
 from PySide6.QtWidgets import QFormLayout, QGroupBox
 
 from haloviewer.gui.loading.page import MARGIN, Page
-from haloviewer.gui.widgets import column, label, row
+from haloviewer.gui.widgets.widgets import column, label, row
 from haloviewer.readers import Header
 
 _GROUPS = {

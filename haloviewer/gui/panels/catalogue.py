@@ -4,15 +4,15 @@ import numpy as np
 from PySide6.QtCore import QAbstractTableModel, Qt, Signal
 from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QTableView, QWidget
 
-from haloviewer.app.opening import Opener, Request, region_request
-from haloviewer.app.state import Change, State
+from haloviewer.app.actions.opening import Opener, Request, region_request
+from haloviewer.app.state.state import Change, State
+from haloviewer.base.errors import InputError
 from haloviewer.export.catalogue import Catalogue
 from haloviewer.gui.tree.model import ROOT, Index
 from haloviewer.gui.tree.rows import sortable
-from haloviewer.gui.widgets import ElidedLabel, column, number_text, row, tip
-from haloviewer.model.errors import InputError
+from haloviewer.gui.widgets.widgets import ElidedLabel, column, number_text, row, tip
 from haloviewer.model.particles import Particles
-from haloviewer.render.wording import typeset
+from haloviewer.render.axes.wording import typeset
 
 _HINT = "Double-click a halo, here or in the scene, to load its region."
 _NO_CATALOGUE = "Open an exported catalogue to browse it here."

@@ -5,18 +5,18 @@ import math
 import numpy as np
 from PySide6.QtWidgets import QCheckBox, QWidget
 
-from haloviewer.analysis.compare import score_curve
-from haloviewer.app import selecting
-from haloviewer.app.derived import Derived, Plan
-from haloviewer.app.state import Change, State
-from haloviewer.app.updates import Compared
+from haloviewer.analysis.compare.comparison import score_curve
+from haloviewer.app.actions import selecting
+from haloviewer.app.state.derived import Derived, Plan
+from haloviewer.app.state.state import Change, State
+from haloviewer.app.state.updates import Compared
+from haloviewer.base.progress import Progress
 from haloviewer.exploration.explored_run import ExploredRun, titles_of
-from haloviewer.gui.panels.chart_view import ChartView
-from haloviewer.gui.plotting import rounded
-from haloviewer.gui.widgets import Combo, VerticalScroller, column, label, row
+from haloviewer.gui.plots.chart_view import ChartView
+from haloviewer.gui.plots.plotting import rounded
+from haloviewer.gui.widgets.widgets import Combo, VerticalScroller, column, label, row
 from haloviewer.model.parameters import Parameter
-from haloviewer.model.progress import Progress
-from haloviewer.render.charts import Chart, score_chart
+from haloviewer.plots.charts import Chart, score_chart
 
 _CURVE_POINTS = 41
 _LABEL_WORDS = ("label", "grp", "group", "truth", "class", "member", "cluster", "halo", "type")

@@ -14,9 +14,9 @@ from PySide6.QtWidgets import (
 )
 
 from haloviewer.gui.panels.property_entries import Entry
-from haloviewer.gui.style import colours
 from haloviewer.gui.tree.model import Index
-from haloviewer.gui.widgets import draw_placeholder, tip
+from haloviewer.gui.widgets.style import colours
+from haloviewer.gui.widgets.widgets import draw_placeholder, tip
 
 _GAP = 8
 

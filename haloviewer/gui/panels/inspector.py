@@ -8,23 +8,29 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from haloviewer.analysis.properties import (
+from haloviewer.analysis.properties.properties import (
     Properties,
     measure_cluster,
     measure_searched,
     measure_selected,
 )
-from haloviewer.analysis.shown_units import particle_unit, properties_in
-from haloviewer.analysis.star_columns import colour_and_magnitude
-from haloviewer.app import selecting
-from haloviewer.app.derived import Derived, Plan
-from haloviewer.app.membership import can_measure, fit_membership, has_posteriors, measure_stability
-from haloviewer.app.state import Change, State
-from haloviewer.gui.captions import quantity_text, selection_caption
-from haloviewer.gui.panels.chart_view import ChartView
+from haloviewer.analysis.properties.shown_units import particle_unit, properties_in
+from haloviewer.analysis.properties.star_columns import colour_and_magnitude
+from haloviewer.app.actions import selecting
+from haloviewer.app.actions.membership import (
+    can_measure,
+    fit_membership,
+    has_posteriors,
+    measure_stability,
+)
+from haloviewer.app.state.derived import Derived, Plan
+from haloviewer.app.state.state import Change, State
+from haloviewer.base.progress import Progress
 from haloviewer.gui.panels.entry_list import EntryList
 from haloviewer.gui.panels.property_entries import Entry, exactly, finder_entries, property_entries
-from haloviewer.gui.widgets import (
+from haloviewer.gui.plots.chart_view import ChartView
+from haloviewer.gui.widgets.captions import quantity_text, selection_caption
+from haloviewer.gui.widgets.widgets import (
     ElidedLabel,
     button,
     column,
@@ -32,9 +38,8 @@ from haloviewer.gui.widgets import (
 )
 from haloviewer.model import index_ranges
 from haloviewer.model.particles import Particles
-from haloviewer.model.progress import Progress
-from haloviewer.render.charts import Chart, profile_charts
-from haloviewer.render.wording import worded
+from haloviewer.plots.charts import Chart, profile_charts
+from haloviewer.render.axes.wording import worded
 
 # Beyond this many values in all, a pick shows only the columns that are already in memory.
 _FEW_VALUES = 20_000_000

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 from PySide6.QtCore import QAbstractTableModel, Qt, QTimer
 
-from haloviewer.app.jobs import Jobs
+from haloviewer.app.state.jobs import Jobs
+from haloviewer.base.errors import describe_failure
 from haloviewer.export.member_table import MemberColumn
 from haloviewer.gui.tree.model import ROOT, Index
-from haloviewer.gui.widgets import tip
-from haloviewer.model.errors import describe_failure
-from haloviewer.render.wording import label_with_unit
+from haloviewer.gui.widgets.widgets import tip
+from haloviewer.render.axes.wording import label_with_unit
 
 _ROLE = Qt.ItemDataRole
 # As plain numbers: Qt asks for seven roles of every cell, and enums are slow to compare.

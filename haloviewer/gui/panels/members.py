@@ -10,17 +10,17 @@ from PySide6.QtCore import QItemSelectionModel, Qt, Signal
 from PySide6.QtGui import QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QAbstractItemView, QApplication, QHeaderView, QTableView, QWidget
 
-from haloviewer.app import exporting, selecting
-from haloviewer.app.derived import Derived, Plan
-from haloviewer.app.state import Change, State
+from haloviewer.app.actions import exporting, selecting
+from haloviewer.app.state.derived import Derived, Plan
+from haloviewer.app.state.state import Change, State
+from haloviewer.base.progress import Progress
 from haloviewer.export.member_table import MemberColumn, copied_text, member_columns, sorted_rows
-from haloviewer.gui.captions import selection_caption
 from haloviewer.gui.panels.member_model import MemberModel
 from haloviewer.gui.tree.model import Index
-from haloviewer.gui.widgets import ElidedLabel, button, column, row
+from haloviewer.gui.widgets.captions import selection_caption
+from haloviewer.gui.widgets.widgets import ElidedLabel, button, column, row
 from haloviewer.model import index_ranges
-from haloviewer.model.progress import Progress
-from haloviewer.render.wording import counted
+from haloviewer.render.axes.wording import counted
 
 _DESCENDING = Qt.SortOrder.DescendingOrder
 _MOST_LINES = 50_000_000  # Qt counts a table's pixels in 32 bits

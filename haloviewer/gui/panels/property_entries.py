@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from haloviewer.analysis.properties import Properties, quantities_of
-from haloviewer.analysis.quantities import STABILITY, Quantity
-from haloviewer.analysis.table_properties import FEATURES
-from haloviewer.app import selecting
-from haloviewer.app.state import State
-from haloviewer.gui.captions import (
+from haloviewer.analysis.properties.properties import Properties, quantities_of
+from haloviewer.analysis.properties.quantities import STABILITY, Quantity
+from haloviewer.analysis.properties.table_properties import FEATURES
+from haloviewer.app.actions import selecting
+from haloviewer.app.state.state import State
+from haloviewer.base.progress import Progress
+from haloviewer.gui.widgets.captions import (
     SHOWN_ELSEWHERE,
     core_note,
     finder_column,
@@ -17,9 +18,8 @@ from haloviewer.gui.captions import (
     with_unit,
 )
 from haloviewer.model.masses import scaling_note
-from haloviewer.model.progress import Progress
 from haloviewer.model.sphere import position_is_sky
-from haloviewer.render.wording import title_of, typeset, worded
+from haloviewer.render.axes.wording import title_of, typeset, worded
 
 _SCALED = "Properties are the whole file's. A script's column mass sums the loaded particles only."
 _OTHER_THRESHOLDS = "Membership was measured at other thresholds."

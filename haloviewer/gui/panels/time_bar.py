@@ -2,9 +2,9 @@
 
 from PySide6.QtWidgets import QWidget
 
-from haloviewer.app.playing import Playback
-from haloviewer.app.series import SeriesPlayer
-from haloviewer.gui.widgets import ElidedLabel, Slider, button, row, tip
+from haloviewer.app.actions.playing import Playback
+from haloviewer.app.actions.series import SeriesPlayer
+from haloviewer.gui.widgets.widgets import ElidedLabel, Slider, button, row, tip
 
 
 class TimeBar(QWidget):

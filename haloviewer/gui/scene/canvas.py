@@ -7,20 +7,20 @@ from PySide6.QtCore import QPointF, QRect, QTimer, Signal
 from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen, QResizeEvent, QShowEvent
 from PySide6.QtWidgets import QWidget
 
-from haloviewer.app.selecting import cluster_at
-from haloviewer.app.state import Change, State
-from haloviewer.app.worker import LatestOnlyWorker
+from haloviewer.app.actions.selecting import cluster_at
+from haloviewer.app.state.state import Change, State
+from haloviewer.app.state.worker import LatestOnlyWorker
+from haloviewer.base.errors import Cancelled
 from haloviewer.gui.scene.frame_renderer import Frame, FrameRenderer, RenderRequest
 from haloviewer.gui.scene.opengl import OpenGL
 from haloviewer.gui.scene.painting import draw_overlay, draw_rulers, ink
-from haloviewer.gui.widgets import image_of
-from haloviewer.model.errors import Cancelled
-from haloviewer.render.camera import Viewpoint
-from haloviewer.render.drawing import shade
-from haloviewer.render.overlay import Overlay, overlay_for
-from haloviewer.render.rulers import rulers_for
-from haloviewer.render.sky_axes import SkyAxes
-from haloviewer.render.smoothing import known_smoothing
+from haloviewer.gui.widgets.widgets import image_of
+from haloviewer.render.axes.rulers import rulers_for
+from haloviewer.render.axes.sky_axes import SkyAxes
+from haloviewer.render.overlay.overlay import Overlay, overlay_for
+from haloviewer.render.raster.drawing import shade
+from haloviewer.render.raster.smoothing import known_smoothing
+from haloviewer.view.camera import Viewpoint
 
 _REST_MILLISECONDS = 120
 _MOST_MOVING_PIXELS = 1_300_000

@@ -8,20 +8,25 @@ from typing import TypeVar
 
 import numpy as np
 
+from haloviewer.base.progress import Progress
 from haloviewer.gui.scene.opengl import OpenGL, VispyRasteriser
 from haloviewer.gui.scene.renderer_choice import Timing
 from haloviewer.model import index_ranges
 from haloviewer.model.membership import Membership
-from haloviewer.model.progress import Progress
 from haloviewer.model.run import Run
-from haloviewer.render.axes import Axes
-from haloviewer.render.camera import Viewpoint
-from haloviewer.render.cloud import Cloud, build_cloud
-from haloviewer.render.drawing import CPU, AnyPicture, Drawing, Rasteriser, is_smooth
-from haloviewer.render.look import Look
-from haloviewer.render.sky_axes import scene_axes
-from haloviewer.render.smooth_picture import SmoothPicture
-from haloviewer.render.smoothing import Smoothing, is_quick_to_smooth, smoothing_of, weighted_column
+from haloviewer.render.axes.axes import Axes
+from haloviewer.render.axes.sky_axes import scene_axes
+from haloviewer.render.raster.cloud import Cloud, build_cloud
+from haloviewer.render.raster.drawing import CPU, AnyPicture, Drawing, Rasteriser, is_smooth
+from haloviewer.render.raster.smooth_picture import SmoothPicture
+from haloviewer.render.raster.smoothing import (
+    Smoothing,
+    is_quick_to_smooth,
+    smoothing_of,
+    weighted_column,
+)
+from haloviewer.view.camera import Viewpoint
+from haloviewer.view.look import Look
 
 Drawn = TypeVar("Drawn")
 _SECONDS_WHILE_MOVING = 0.010

@@ -4,16 +4,16 @@ import numpy as np
 from PySide6.QtCore import QEvent, QPoint, QPointF, Qt, Signal
 from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPen, QPolygonF, QWheelEvent
 
-from haloviewer.app import selecting
-from haloviewer.app.state import State
-from haloviewer.gui.gestures import Gesture, gesture_of
+from haloviewer.app.actions import selecting
+from haloviewer.app.state.state import State
 from haloviewer.gui.scene.canvas import ParticleCanvas
 from haloviewer.gui.scene.frame_renderer import Frame
 from haloviewer.gui.scene.opengl import OpenGL
 from haloviewer.gui.scene.painting import ink
-from haloviewer.render.camera import Camera
-from haloviewer.render.overlay import Overlay
-from haloviewer.render.raster import ranges_under
+from haloviewer.gui.widgets.gestures import Gesture, gesture_of
+from haloviewer.render.overlay.overlay import Overlay
+from haloviewer.render.raster.raster import ranges_under
+from haloviewer.view.camera import Camera
 
 _DRAG_PIXELS = 4
 _DEGREES_PER_PIXEL = 0.4

@@ -10,11 +10,11 @@ from PySide6.QtCore import QPoint, QSignalBlocker, Qt
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QFrame, QGridLayout, QLineEdit, QWidget
 
-from haloviewer.analysis.shown_units import particle_unit
-from haloviewer.app.state import Change
+from haloviewer.analysis.properties.shown_units import particle_unit
+from haloviewer.app.state.state import Change
 from haloviewer.gui.scene.canvas import ParticleCanvas
-from haloviewer.gui.style import colours
-from haloviewer.gui.widgets import (
+from haloviewer.gui.widgets.style import colours
+from haloviewer.gui.widgets.widgets import (
     Combo,
     Slider,
     button,
@@ -25,10 +25,10 @@ from haloviewer.gui.widgets import (
     tip,
     without_commas,
 )
-from haloviewer.render.bars import density_unit
-from haloviewer.render.colour_maps import COLOUR_MAPS
-from haloviewer.render.look import LIMITS, TYPE_TITLES, Look
-from haloviewer.render.wording import typeset
+from haloviewer.render.axes.wording import typeset
+from haloviewer.render.overlay.bars import density_unit
+from haloviewer.view.colour_maps import COLOUR_MAPS
+from haloviewer.view.look import LIMITS, TYPE_TITLES, Look
 
 _STEPS = 100
 _SLIDERS = {

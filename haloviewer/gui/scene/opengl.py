@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from PySide6.QtGui import QGuiApplication, QOffscreenSurface, QOpenGLContext
 
+from haloviewer.base.progress import Progress
 from haloviewer.gui.scene import shaders
 from haloviewer.model import index_ranges
-from haloviewer.model.progress import Progress
-from haloviewer.render.cloud import Cloud
-from haloviewer.render.drawing import Rasteriser
-from haloviewer.render.pyramid import LEVELS, Deposit, Pyramid, deposit, shares_of
-from haloviewer.render.raster import Raster
+from haloviewer.render.raster.cloud import Cloud
+from haloviewer.render.raster.drawing import Rasteriser
+from haloviewer.render.raster.pyramid import LEVELS, Deposit, Pyramid, deposit, shares_of
+from haloviewer.render.raster.raster import Raster
 
 _GL_RENDERER = 0x1F01
 # vispy keeps the current canvas in a global.

@@ -3,11 +3,11 @@
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen, QPolygonF
 
-from haloviewer.gui.style import colours
-from haloviewer.gui.widgets import image_of
-from haloviewer.render.overlay import TEXT_HEIGHT, Overlay, Text
-from haloviewer.render.palette import Theme
-from haloviewer.render.ticks import Ruler
+from haloviewer.gui.widgets.style import colours
+from haloviewer.gui.widgets.widgets import image_of
+from haloviewer.render.axes.ticks import Ruler
+from haloviewer.render.colour.palette import Theme
+from haloviewer.render.overlay.overlay import TEXT_HEIGHT, Overlay, Text
 
 
 def ink(theme: Theme) -> str:

@@ -10,18 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haloviewer.atomic import replacing
-from haloviewer.finders.shared.unsearched import unsearched_run
+from haloviewer.base.atomic import replacing
+from haloviewer.base.progress import Progress
 from haloviewer.gui.scene.opengl import OpenGL, VispyRasteriser
 from haloviewer.model import index_ranges
 from haloviewer.model.arrays import from_arrays
-from haloviewer.model.progress import Progress
-from haloviewer.render.axes import Axes
-from haloviewer.render.cloud import build_cloud
-from haloviewer.render.drawing import CPU, Drawing, Rasteriser
-from haloviewer.render.look import Look
-from haloviewer.render.smoothing import Smoothing
+from haloviewer.render.axes.axes import Axes
+from haloviewer.render.raster.cloud import build_cloud
+from haloviewer.render.raster.drawing import CPU, Drawing, Rasteriser
+from haloviewer.render.raster.smoothing import Smoothing
+from haloviewer.search.unsearched import unsearched_run
 from haloviewer.spatial.threads import thread_count
+from haloviewer.view.look import Look
 
 _FEW, _MANY, _SIZE, _FRAMES = 2_000, 300_000, (1000, 700), 3
 _LONG_ENOUGH = 0.3  # seconds

@@ -1,6 +1,6 @@
 """The GLSL of the OpenGL rasteriser. It does what `render.raster` and `render.pyramid` do."""
 
-from haloviewer.render.pyramid import LEVELS, LOT_FACTORS, LOTS, MARGIN
+from haloviewer.render.raster.pyramid import LEVELS, LOT_FACTORS, LOTS, MARGIN
 
 _SHARED = """
 attribute vec4 a_point;

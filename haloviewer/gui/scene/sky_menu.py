@@ -4,9 +4,9 @@ from functools import partial
 
 from PySide6.QtWidgets import QMenu
 
-from haloviewer.app.state import State
-from haloviewer.render.sky_axes import sky_pairs
-from haloviewer.render.sky_map import PROJECTIONS
+from haloviewer.app.state.state import State
+from haloviewer.render.axes.sky_axes import sky_pairs
+from haloviewer.view.sky_map import PROJECTIONS
 
 
 class SkyMenu(QMenu):

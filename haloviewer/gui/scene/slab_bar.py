@@ -7,8 +7,8 @@ from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QWidget
 
 from haloviewer.gui.scene.views import Scene
-from haloviewer.gui.widgets import Slider, button, label, row, tip
-from haloviewer.render.bars import length_text, length_unit
+from haloviewer.gui.widgets.widgets import Slider, button, label, row, tip
+from haloviewer.render.overlay.bars import length_text, length_unit
 
 _STEPS = 1000
 _THINNEST = 1e-3  # of the data's depth

@@ -4,15 +4,15 @@ from functools import partial
 
 from PySide6.QtCore import QObject, QTimer
 
-from haloviewer.app.jobs import MAIN_JOB
-from haloviewer.app.saving import own_folder
+from haloviewer.app.actions.saving import own_folder
+from haloviewer.app.state.jobs import MAIN_JOB
+from haloviewer.base.progress import Progress
 from haloviewer.gui.scene.canvas import ParticleCanvas
 from haloviewer.gui.scene.opengl import OpenGL
 from haloviewer.gui.scene.renderer_choice import measure_timing, remembered_timing
-from haloviewer.model.progress import Progress
 from haloviewer.model.run import Run
-from haloviewer.render.smoothing import smoothing_of
-from haloviewer.render.warm_up import warm_up_smooth_drawing
+from haloviewer.render.raster.smoothing import smoothing_of
+from haloviewer.render.raster.warm_up import warm_up_smooth_drawing
 
 _SMOOTHING_JOB, _TIMING_JOB = "smoothing lengths", "time the renderers"
 IDLE_MILLISECONDS = 2500

@@ -5,21 +5,21 @@ from functools import partial
 
 from PySide6.QtWidgets import QSplitter, QWidget
 
-from haloviewer.analysis.star_columns import colour_and_magnitude
-from haloviewer.app import selecting
-from haloviewer.app.searching import switch_to
-from haloviewer.app.state import Change, State
-from haloviewer.gui.expressions.controls import ColumnCombo
+from haloviewer.analysis.properties.star_columns import colour_and_magnitude
+from haloviewer.app.actions import selecting
+from haloviewer.app.actions.searching import switch_to
+from haloviewer.app.state.state import Change, State
+from haloviewer.gui.dialogs.expression_controls import ColumnCombo
 from haloviewer.gui.scene.look_popover import LookPopover
 from haloviewer.gui.scene.opengl import OpenGL
 from haloviewer.gui.scene.slab_bar import SlabBar
 from haloviewer.gui.scene.turn_menu import TurnMenu
 from haloviewer.gui.scene.views import FlatView, Scene
-from haloviewer.gui.widgets import button, column, empty, label, row
-from haloviewer.gui.wrapping_bar import WrappingBar
+from haloviewer.gui.widgets.widgets import button, column, empty, label, row
+from haloviewer.gui.widgets.wrapping_bar import WrappingBar
 from haloviewer.model.particles import Particles
-from haloviewer.render.colouring import COLUMN
-from haloviewer.render.wording import shortened
+from haloviewer.render.axes.wording import shortened
+from haloviewer.render.colour.colouring import COLUMN
 
 
 class ViewerPanel(QWidget):

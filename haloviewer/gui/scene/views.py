@@ -6,22 +6,22 @@ from functools import partial
 
 from PySide6.QtGui import QPainter
 
-from haloviewer.app.state import Change, State
-from haloviewer.gui.captions import cluster_caption, particle_caption
-from haloviewer.gui.gestures import Gesture
+from haloviewer.app.state.state import Change, State
 from haloviewer.gui.scene.frame_renderer import Frame
 from haloviewer.gui.scene.interactive import InteractiveCanvas
 from haloviewer.gui.scene.opengl import OpenGL
 from haloviewer.gui.scene.painting import draw_text
 from haloviewer.gui.scene.upkeep import SceneUpkeep
-from haloviewer.gui.style import colours
+from haloviewer.gui.widgets.captions import cluster_caption, particle_caption
+from haloviewer.gui.widgets.gestures import Gesture
+from haloviewer.gui.widgets.style import colours
 from haloviewer.model import index_ranges
-from haloviewer.render.axes import Axes
-from haloviewer.render.camera import Camera
-from haloviewer.render.look import TYPE_TITLES
-from haloviewer.render.orientation import along_axis, oriented
-from haloviewer.render.overlay import Overlay, Text
-from haloviewer.render.wording import worded
+from haloviewer.render.axes.axes import Axes
+from haloviewer.render.axes.orientation import along_axis, oriented
+from haloviewer.render.axes.wording import worded
+from haloviewer.render.overlay.overlay import Overlay, Text
+from haloviewer.view.camera import Camera
+from haloviewer.view.look import TYPE_TITLES
 
 _LEGEND_WIDTH = 220
 

@@ -5,20 +5,20 @@ from functools import partial
 
 import numpy as np
 
-from haloviewer.analysis.properties import (
+from haloviewer.analysis.properties.properties import (
     Properties,
     PropertyTable,
     measure_searched,
     property_table,
     quantities_of,
 )
-from haloviewer.analysis.quantities import QUANTITIES, STABILITY, Quantity
-from haloviewer.analysis.shown_units import properties_in, shown_quantity
-from haloviewer.app.derived import Derived, Plan
-from haloviewer.app.state import Change, State
-from haloviewer.app.updates import Compared
-from haloviewer.gui.captions import finder_column, mass_unit
-from haloviewer.render.wording import title_of, typeset, worded
+from haloviewer.analysis.properties.quantities import QUANTITIES, STABILITY, Quantity
+from haloviewer.analysis.properties.shown_units import properties_in, shown_quantity
+from haloviewer.app.state.derived import Derived, Plan
+from haloviewer.app.state.state import Change, State
+from haloviewer.app.state.updates import Compared
+from haloviewer.gui.widgets.captions import finder_column, mass_unit
+from haloviewer.render.axes.wording import title_of, typeset, worded
 
 _QUICK = {
     "n": "Particles, those of subclusters included",

@@ -3,11 +3,11 @@
 import numpy as np
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt
 
-from haloviewer.app.state import State
-from haloviewer.gui.captions import core_note, root_name
+from haloviewer.app.state.state import State
 from haloviewer.gui.tree.columns import Cells, RootCell
 from haloviewer.gui.tree.rows import ROOT_ROW, Rows
-from haloviewer.gui.widgets import number_text, tip
+from haloviewer.gui.widgets.captions import core_note, root_name
+from haloviewer.gui.widgets.widgets import number_text, tip
 
 Index = QModelIndex | QPersistentModelIndex
 ROOT = QModelIndex()

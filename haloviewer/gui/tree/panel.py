@@ -6,16 +6,16 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QResizeEvent, QShowEvent
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from haloviewer.app import selecting
-from haloviewer.app.derived import Derived
-from haloviewer.app.state import Change, State
-from haloviewer.app.updates import Compared
-from haloviewer.gui.captions import headline_column
+from haloviewer.app.actions import selecting
+from haloviewer.app.state.derived import Derived
+from haloviewer.app.state.state import Change, State
+from haloviewer.app.state.updates import Compared
 from haloviewer.gui.tree.columns import COMPARED, Cells, TreeColumns
 from haloviewer.gui.tree.model import TreeModel
 from haloviewer.gui.tree.rows import ROOT_ROW, list_rows, matches
 from haloviewer.gui.tree.view import TreeView
-from haloviewer.gui.widgets import Checklist, column, row, tip
+from haloviewer.gui.widgets.captions import headline_column
+from haloviewer.gui.widgets.widgets import Checklist, column, row, tip
 from haloviewer.model.table_kinds import row_noun
 
 

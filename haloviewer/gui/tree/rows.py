@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from haloviewer.finders.shared.assemble import number_depth_first
-from haloviewer.gui.widgets import without_commas
+from haloviewer.gui.widgets.widgets import without_commas
 from haloviewer.model.run import Clusters
 
 ROOT_ROW = 0  # stands for all that was searched; the clusters follow it

@@ -5,13 +5,13 @@ from PySide6.QtCore import QEvent, QPoint, QPointF, QRect, QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QContextMenuEvent, QKeyEvent, QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
-from haloviewer.app import selecting
-from haloviewer.app.state import State
-from haloviewer.gui.style import colours
+from haloviewer.app.actions import selecting
+from haloviewer.app.state.state import State
 from haloviewer.gui.tree.model import TreeModel
 from haloviewer.gui.tree.rows import ROOT_ROW
-from haloviewer.gui.widgets import draw_placeholder
-from haloviewer.render.palette import UNCLUSTERED
+from haloviewer.gui.widgets.style import colours
+from haloviewer.gui.widgets.widgets import draw_placeholder
+from haloviewer.render.colour.palette import UNCLUSTERED
 
 _INDENT, _ARROW, _DEEPEST_INDENT = 12, 18, 8
 _LEFT = int(Qt.AlignmentFlag.AlignVCenter | Qt.AlignmentFlag.AlignLeft)

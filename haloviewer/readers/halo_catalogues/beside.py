@@ -3,10 +3,10 @@
 import re
 from pathlib import Path
 
-from haloviewer.model.errors import InputError, NothingToLoad
+from haloviewer.base.errors import InputError, NothingToLoad
 from haloviewer.model.particles import Particles
-from haloviewer.readers.core.loading import read_header
 from haloviewer.readers.halo_catalogues.reading import check_same_snapshot, code_of
+from haloviewer.readers.loading.loading import read_header
 
 # {n} is the snapshot's number. Of a catalogue in parts, these match the first.
 _FILES = {

@@ -7,18 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from haloviewer.model.errors import InputError
+from haloviewer.base.errors import InputError
+from haloviewer.base.periodic import into_box, nearest_image
+from haloviewer.base.progress import Muted, Progress
+from haloviewer.base.units import GADGET, Unit
 from haloviewer.model.halo_list import HaloList
 from haloviewer.model.particles import Particles
-from haloviewer.model.periodic import into_box, nearest_image
-from haloviewer.model.progress import Muted, Progress
-from haloviewer.model.units import GADGET, Unit
 from haloviewer.physics.code_units import SPHERE, code_units_of
 from haloviewer.physics.matter import matter_of
 from haloviewer.physics.walks import count_in_spheres
-from haloviewer.readers.core.header import Header
-from haloviewer.readers.core.loading import load, read_header
 from haloviewer.readers.halo_catalogues.subfind_members import subfind_labels
+from haloviewer.readers.loading.header import Header
+from haloviewer.readers.loading.loading import load, read_header
 
 
 class _Columns(NamedTuple):

@@ -5,12 +5,12 @@ In a group come its subhaloes, one after the other, and then what none of them b
 
 import numpy as np
 
+from haloviewer.base.progress import Progress
 from haloviewer.model.particles import Particles
-from haloviewer.model.progress import Progress
-from haloviewer.readers.core.contents import CHUNK_ROWS
-from haloviewer.readers.core.loading import inspect_with
-from haloviewer.readers.core.options import Options
-from haloviewer.readers.core.probe import reading
+from haloviewer.readers.files.contents import CHUNK_ROWS
+from haloviewer.readers.files.options import Options
+from haloviewer.readers.files.probe import reading
+from haloviewer.readers.loading.loading import inspect_with
 from haloviewer.readers.snapshots.gadget_conventions import type_number
 from haloviewer.spatial.grouping import edges_of
 

@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from haloviewer.readers.core.compression import seekable
-from haloviewer.readers.core.probe import cut_short
+from haloviewer.readers.files.compression import seekable
+from haloviewer.readers.files.probe import cut_short
 
 ByteOrder = Literal["<", ">"]
 BYTE_ORDERS: tuple[ByteOrder, ...] = ("<", ">")

@@ -7,14 +7,14 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from haloviewer.model.errors import Doubt, InputError
-from haloviewer.model.units import GADGET
-from haloviewer.readers.core.compression import seekable
-from haloviewer.readers.core.contents import Block, Contents, Field, stateless_block
-from haloviewer.readers.core.options import Options
-from haloviewer.readers.core.parts import part_paths, require_same_time
-from haloviewer.readers.core.probe import Probe, cut_short
-from haloviewer.readers.core.unread_formats import is_binary_group_catalogue
+from haloviewer.base.errors import Doubt, InputError
+from haloviewer.base.units import GADGET
+from haloviewer.readers.files.compression import seekable
+from haloviewer.readers.files.contents import Block, Contents, Field, stateless_block
+from haloviewer.readers.files.options import Options
+from haloviewer.readers.files.parts import part_paths, require_same_time
+from haloviewer.readers.files.probe import Probe, cut_short
+from haloviewer.readers.files.unread_formats import is_binary_group_catalogue
 from haloviewer.readers.snapshots import gadget_conventions as gadget
 from haloviewer.readers.snapshots.binary import read_records
 from haloviewer.readers.snapshots.gadget_header import read_gadget_header, signature

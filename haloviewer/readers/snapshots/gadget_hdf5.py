@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from haloviewer.model.errors import Doubt, InputError
-from haloviewer.readers.core import hdf5
-from haloviewer.readers.core.contents import ROLE_OF, Block, Contents
-from haloviewer.readers.core.options import Options
-from haloviewer.readers.core.parts import part_paths, require_same_time
-from haloviewer.readers.core.probe import Probe
+from haloviewer.base.errors import Doubt, InputError
+from haloviewer.readers.files import hdf5
+from haloviewer.readers.files.contents import ROLE_OF, Block, Contents
+from haloviewer.readers.files.options import Options
+from haloviewer.readers.files.parts import part_paths, require_same_time
+from haloviewer.readers.files.probe import Probe
 from haloviewer.readers.snapshots.gadget_conventions import type_name, type_number
 from haloviewer.readers.snapshots.hdf5_box import apply_switches
 from haloviewer.readers.snapshots.hdf5_header import (

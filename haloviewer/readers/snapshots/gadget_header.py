@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from haloviewer.model.errors import InputError
-from haloviewer.readers.core.probe import Probe
+from haloviewer.base.errors import InputError
+from haloviewer.readers.files.probe import Probe
 from haloviewer.readers.snapshots.binary import BYTE_ORDERS, ByteOrder
 
 _GADGET_2_BYTES = 256

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from haloviewer.readers.core.contents import Contents
-from haloviewer.readers.core.options import Options, as_text
+from haloviewer.readers.files.contents import Contents
+from haloviewer.readers.files.options import Options, as_text
 from haloviewer.readers.snapshots.hdf5_header import Attributes, code_name
 
 if TYPE_CHECKING:

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from haloviewer.model.units import GADGET, CompoundUnit, Unit, Units
-from haloviewer.readers.core.contents import Contents
-from haloviewer.readers.core.hdf5 import as_text, is_dataset
-from haloviewer.readers.core.units import QUANTITIES, compound_scale, make_unit, scale_of
+from haloviewer.base.units import GADGET, CompoundUnit, Unit, Units
+from haloviewer.readers.files.contents import Contents
+from haloviewer.readers.files.hdf5 import as_text, is_dataset
+from haloviewer.readers.files.units import QUANTITIES, compound_scale, make_unit, scale_of
 from haloviewer.readers.snapshots import gadget_conventions as gadget
 
 if TYPE_CHECKING:

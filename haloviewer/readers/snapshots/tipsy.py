@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haloviewer.model.errors import InputError
-from haloviewer.readers.core.compression import seekable
-from haloviewer.readers.core.contents import Block, Contents, Field, ReadRows, ranged_block
-from haloviewer.readers.core.options import Options
-from haloviewer.readers.core.probe import Probe, cut_short
+from haloviewer.base.errors import InputError
+from haloviewer.readers.files.compression import seekable
+from haloviewer.readers.files.contents import Block, Contents, Field, ReadRows, ranged_block
+from haloviewer.readers.files.options import Options
+from haloviewer.readers.files.probe import Probe, cut_short
 from haloviewer.readers.snapshots.binary import BYTE_ORDERS, ByteOrder, read_records
 from haloviewer.readers.snapshots.tipsy_companions import SideFile, read_param, side_files
 

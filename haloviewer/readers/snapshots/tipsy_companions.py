@@ -11,13 +11,13 @@ from pathlib import Path
 
 import numpy as np
 
-from haloviewer.model.cosmology import G
-from haloviewer.model.errors import Doubt, InputError
-from haloviewer.model.units import Units
-from haloviewer.readers.core.compression import seekable, without_packing
-from haloviewer.readers.core.contents import Contents, Field
-from haloviewer.readers.core.probe import Probe, reading
-from haloviewer.readers.core.units import make_unit
+from haloviewer.base.cosmology import G
+from haloviewer.base.errors import Doubt, InputError
+from haloviewer.base.units import Units
+from haloviewer.readers.files.compression import seekable, without_packing
+from haloviewer.readers.files.contents import Contents, Field
+from haloviewer.readers.files.probe import Probe, reading
+from haloviewer.readers.files.units import make_unit
 from haloviewer.readers.snapshots.binary import read_records
 from haloviewer.readers.snapshots.gadget_conventions import background
 

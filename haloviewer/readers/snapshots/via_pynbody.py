@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from haloviewer.model.errors import InputError
-from haloviewer.model.units import Unit, Units
-from haloviewer.readers.core.contents import Block, Contents, Field, stateless_block
-from haloviewer.readers.core.options import Options
-from haloviewer.readers.core.probe import Probe
-from haloviewer.readers.core.units import make_unit
+from haloviewer.base.errors import InputError
+from haloviewer.base.units import Unit, Units
+from haloviewer.readers.files.contents import Block, Contents, Field, stateless_block
+from haloviewer.readers.files.options import Options
+from haloviewer.readers.files.probe import Probe
+from haloviewer.readers.files.units import make_unit
 from haloviewer.readers.snapshots.gadget_conventions import background
 
 _SIGNS = {"RAMSES": "info_[0-9]*.txt", "NChilada": "description.xml", "GrafIC": "ic_velcx"}

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from haloviewer.readers.core import hdf5
-from haloviewer.readers.core.contents import Contents
-from haloviewer.readers.core.options import Options
-from haloviewer.readers.core.probe import Probe
-from haloviewer.readers.core.units import make_unit, scale_of
+from haloviewer.readers.files import hdf5
+from haloviewer.readers.files.contents import Contents
+from haloviewer.readers.files.options import Options
+from haloviewer.readers.files.probe import Probe
+from haloviewer.readers.files.units import make_unit, scale_of
 from haloviewer.readers.tables.hdf5_tables import Table, choose_table, plain_table
 
 if TYPE_CHECKING:

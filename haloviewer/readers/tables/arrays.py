@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 
-from haloviewer.model.errors import Doubt, InputError, unknown_name
-from haloviewer.readers.core.contents import Block, Contents, Field
-from haloviewer.readers.core.options import Options
-from haloviewer.readers.core.probe import Probe
-from haloviewer.readers.tables import guesses, names
-from haloviewer.readers.tables.epochs import names_an_epoch
+from haloviewer.base.errors import Doubt, InputError, unknown_name
+from haloviewer.readers.columns import guesses, names
+from haloviewer.readers.columns.epochs import names_an_epoch
+from haloviewer.readers.files.contents import Block, Contents, Field
+from haloviewer.readers.files.options import Options
+from haloviewer.readers.files.probe import Probe
 
 # In the order of the types' numbers.
 _TYPES = {

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
 
-from haloviewer.readers.core.contents import Field
+from haloviewer.readers.files.contents import Field
 
 # What each part of a SkyCoord is, as a Unified Content Descriptor.
 _SKYCOORD = {

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from haloviewer.readers.core.contents import (
+from haloviewer.readers.files.contents import (
     Block,
     Contents,
     ReadRows,
@@ -25,11 +25,11 @@ from haloviewer.readers.core.contents import (
     ranged_block,
     rows_in_a_chunk,
 )
-from haloviewer.readers.core.options import Options
-from haloviewer.readers.core.probe import Probe, cut_short
+from haloviewer.readers.files.options import Options
+from haloviewer.readers.files.probe import Probe, cut_short
+from haloviewer.readers.files.text_numbers import MISSING
 from haloviewer.readers.tables import arrays
 from haloviewer.readers.tables.astropy_header import fits_header
-from haloviewer.readers.tables.text_numbers import MISSING
 
 if TYPE_CHECKING:
     from astropy.io.fits import BinTableHDU, TableHDU

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from haloviewer.model.errors import NothingToLoad
-from haloviewer.readers.core import hdf5
-from haloviewer.readers.core.contents import Contents, field_of
-from haloviewer.readers.core.options import Options
-from haloviewer.readers.core.probe import Probe
+from haloviewer.base.errors import NothingToLoad
+from haloviewer.readers.files import hdf5
+from haloviewer.readers.files.contents import Contents, field_of
+from haloviewer.readers.files.options import Options
+from haloviewer.readers.files.probe import Probe
 from haloviewer.readers.tables import arrays
 from haloviewer.readers.tables.astropy_header import declared_columns
 

@@ -11,9 +11,9 @@ from typing import IO
 
 import numpy as np
 
-from haloviewer.model.errors import InputError
-from haloviewer.readers.core.compression import seekable
-from haloviewer.readers.core.contents import (
+from haloviewer.base.errors import InputError
+from haloviewer.readers.files.compression import seekable
+from haloviewer.readers.files.contents import (
     Block,
     Contents,
     Field,
@@ -22,8 +22,8 @@ from haloviewer.readers.core.contents import (
     ranged_block,
     rows_in_a_chunk,
 )
-from haloviewer.readers.core.options import Options
-from haloviewer.readers.core.probe import Probe, cut_short
+from haloviewer.readers.files.options import Options
+from haloviewer.readers.files.probe import Probe, cut_short
 from haloviewer.readers.tables import arrays
 
 _MAGIC = b"\x93NUMPY"

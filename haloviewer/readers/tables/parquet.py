@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from haloviewer.model.errors import InputError
-from haloviewer.readers.core.compression import seekable
-from haloviewer.readers.core.contents import Block, Chunk, Contents, Field, field_of
-from haloviewer.readers.core.options import Options
-from haloviewer.readers.core.probe import Probe
+from haloviewer.base.errors import InputError
+from haloviewer.readers.files.compression import seekable
+from haloviewer.readers.files.contents import Block, Chunk, Contents, Field, field_of
+from haloviewer.readers.files.options import Options
+from haloviewer.readers.files.probe import Probe
+from haloviewer.readers.files.text_numbers import from_arrow
 from haloviewer.readers.tables import parquet_folders
 from haloviewer.readers.tables.astropy_header import Declared, declared_columns
-from haloviewer.readers.tables.text_numbers import from_arrow
 
 if TYPE_CHECKING:
     import pyarrow as pa

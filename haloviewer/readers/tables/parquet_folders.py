@@ -7,9 +7,9 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from haloviewer.readers.core.contents import Block, Field
-from haloviewer.readers.core.parts import natural_order
-from haloviewer.readers.tables.derived import with_constants
+from haloviewer.readers.columns.derived import with_constants
+from haloviewer.readers.files.contents import Block, Field
+from haloviewer.readers.files.parts import natural_order
 
 _PART = re.compile(r"part[-._](\d+)[-.\w]*\.parq(?:uet)?")
 _PARQUET = re.compile(r"[^._].*\.(?:parq(?:uet)?|pq)")

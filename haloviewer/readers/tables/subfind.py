@@ -6,16 +6,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from haloviewer.model.errors import Doubt, NothingToLoad
-from haloviewer.readers.core import hdf5
-from haloviewer.readers.core.contents import Block, Contents, merged_fields
-from haloviewer.readers.core.options import Options
-from haloviewer.readers.core.parts import part_paths
-from haloviewer.readers.core.probe import Probe
-from haloviewer.readers.core.units import make_unit
+from haloviewer.base.errors import Doubt, NothingToLoad
+from haloviewer.readers.columns import names
+from haloviewer.readers.files import hdf5
+from haloviewer.readers.files.contents import Block, Contents, merged_fields
+from haloviewer.readers.files.options import Options
+from haloviewer.readers.files.parts import part_paths
+from haloviewer.readers.files.probe import Probe
+from haloviewer.readers.files.units import make_unit
 from haloviewer.readers.snapshots.hdf5_box import apply_switches
 from haloviewer.readers.snapshots.hdf5_header import Attributes, read_conventions
-from haloviewer.readers.tables import arrays, names
+from haloviewer.readers.tables import arrays
 from haloviewer.readers.tables.hdf5_tables import plain_table
 
 if TYPE_CHECKING:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from haloviewer.readers.core import hdf5
-from haloviewer.readers.core.contents import ROLE_OF, Contents
-from haloviewer.readers.core.options import Options
-from haloviewer.readers.core.parts import part_paths
-from haloviewer.readers.core.probe import Probe
+from haloviewer.readers.files import hdf5
+from haloviewer.readers.files.contents import ROLE_OF, Contents
+from haloviewer.readers.files.options import Options
+from haloviewer.readers.files.parts import part_paths
+from haloviewer.readers.files.probe import Probe
 from haloviewer.readers.snapshots.hdf5_header import Attributes, read_conventions
 from haloviewer.readers.tables.hdf5_tables import Table, plain_table, table_in_parts
 

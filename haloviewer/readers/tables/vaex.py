@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from haloviewer.readers.core import hdf5
-from haloviewer.readers.core.contents import Contents, Field
-from haloviewer.readers.core.options import Options
-from haloviewer.readers.core.probe import Probe
+from haloviewer.readers.files import hdf5
+from haloviewer.readers.files.contents import Contents, Field
+from haloviewer.readers.files.options import Options
+from haloviewer.readers.files.probe import Probe
 from haloviewer.readers.tables.hdf5_tables import choose_table
 
 if TYPE_CHECKING:

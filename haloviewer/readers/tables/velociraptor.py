@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from haloviewer.model.errors import Doubt, InputError
-from haloviewer.model.units import Units
-from haloviewer.readers.core import hdf5
-from haloviewer.readers.core.contents import Contents
-from haloviewer.readers.core.options import Options
-from haloviewer.readers.core.parts import part_paths
-from haloviewer.readers.core.probe import Probe
-from haloviewer.readers.core.units import make_unit
+from haloviewer.base.errors import Doubt, InputError
+from haloviewer.base.units import Units
+from haloviewer.readers.files import hdf5
+from haloviewer.readers.files.contents import Contents
+from haloviewer.readers.files.options import Options
+from haloviewer.readers.files.parts import part_paths
+from haloviewer.readers.files.probe import Probe
+from haloviewer.readers.files.units import make_unit
 from haloviewer.readers.snapshots.gadget_conventions import background
 from haloviewer.readers.snapshots.hdf5_header import Attributes
 from haloviewer.readers.tables.hdf5_tables import Table, plain_table, stored_number, table_in_parts

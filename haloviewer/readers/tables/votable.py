@@ -3,10 +3,10 @@
 import re
 import warnings
 
-from haloviewer.model.errors import InputError
-from haloviewer.readers.core.contents import Block, Contents
-from haloviewer.readers.core.options import Options
-from haloviewer.readers.core.probe import Probe
+from haloviewer.base.errors import InputError
+from haloviewer.readers.files.contents import Block, Contents
+from haloviewer.readers.files.options import Options
+from haloviewer.readers.files.probe import Probe
 from haloviewer.readers.tables import arrays
 from haloviewer.readers.tables.whole import require_room, whole_block
 

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from haloviewer.model.errors import InputError
-from haloviewer.readers.core.compression import seekable
-from haloviewer.readers.core.contents import Block, field_of, stateless_block
-from haloviewer.readers.core.memory import free_memory, in_bytes
-from haloviewer.readers.core.probe import Probe
+from haloviewer.base.errors import InputError
+from haloviewer.readers.files.compression import seekable
+from haloviewer.readers.files.contents import Block, field_of, stateless_block
+from haloviewer.readers.files.memory import free_memory, in_bytes
+from haloviewer.readers.files.probe import Probe
 
 
 def require_room(probe: Probe, bytes_per_file_byte: int) -> None:

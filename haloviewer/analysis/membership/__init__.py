@@ -1,0 +1,1 @@
+"""How certain clusters and their members are."""

@@ -1,0 +1,1 @@
+"""The physical properties of clusters and of other sets of particles."""

@@ -1,0 +1,1 @@
+"""Merger trees: the links between the haloes of successive snapshots."""

@@ -1,0 +1,152 @@
+"""A film of the open series, drawn in the background from what is on screen."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from haloviewer.app.actions.exporting import write_in_background
+from haloviewer.app.actions.series import SeriesPlayer
+from haloviewer.app.state.state import State
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Muted, Progress
+from haloviewer.batch.series import Search, Snapshot, run_search
+from haloviewer.exploration.centring import centred, followed_centre
+from haloviewer.exploration.following import carried_selection, follow_view
+from haloviewer.exploration.marks import Mark
+from haloviewer.export.figure import Layout, Subject, steady_look, subject_of
+from haloviewer.export.film import FilmSettings, writing_film
+from haloviewer.model.run import Clusters
+from haloviewer.model.selection import Selection
+from haloviewer.readers import load
+from haloviewer.render.axes.sky_axes import scene_axes
+from haloviewer.render.colour.paint import paint_particles
+from haloviewer.render.colour.palette import THEMES
+from haloviewer.search.unsearched import unsearched_run
+from haloviewer.view.view import View
+
+_KEEPING_COLOUR = 300
+
+
+class Framing(NamedTuple):
+    """What a film does with the selection."""
+
+    follow: bool  # the camera stays on it
+    highlight: bool  # all else is dimmed, as in the window
+
+
+class _Scene(NamedTuple):
+    clusters: Clusters
+    view: View
+    marks: tuple[Mark, ...]
+
+
+class Film:
+    """It keeps the series and the view as they are now, so the user can go on working."""
+
+    def __init__(self, state: State, player: SeriesPlayer) -> None:
+        self.index, self.clock = player.index or 0, player.clock
+        self._state, self._snapshots, self._search = state, player.snapshots, player.search()
+        self._explored = outer = replace(player.outermost())
+        self._inner = None if outer.run is state.run else (state.view.selection, state.clusters)
+        self._shown = state.view
+        self._against = outer.against if isinstance(outer.against, str) else None
+
+    def still(self, settings: FilmSettings, framing: Framing, progress: Progress) -> Subject:
+        """The frame of the snapshot on show."""
+        return self._subject(self._first(settings, framing, progress), framing, progress)
+
+    def export(self, path: Path, settings: FilmSettings, framing: Framing) -> None:
+        def work(progress: Progress) -> list[Path]:
+            quiet, count = Muted(progress), len(self._snapshots)
+            with writing_film(path, settings, progress) as frames:
+                progress.stage(f"Filming {path.name}")
+                for done, (index, scene) in enumerate(self._scenes(settings, framing, quiet), 1):
+                    frames.draw(
+                        index, self._subject(scene, framing, quiet), self.clock.text(index), quiet
+                    )
+                    progress.advance(done / count)
+            return [path]
+
+        write_in_background(self._state, path, work)
+
+    def _scenes(
+        self, settings: FilmSettings, framing: Framing, progress: Progress
+    ) -> Iterator[tuple[int, _Scene]]:
+        """Outwards from the snapshot on show, since a halo is followed from one to its neighbour.
+
+        So it holds three: that one, the last and the next.
+        """
+        first = self._first(settings, framing, progress)
+        yield self.index, first
+        for indices in (range(self.index - 1, -1, -1), range(self.index + 1, len(self._snapshots))):
+            scene = first
+            for index in indices:
+                clusters = _clusters_of(self._snapshots[index], self._search, progress)
+                followed = follow_view(scene.clusters, scene.view, scene.marks, clusters, progress)
+                view = replace(scene.view, **followed.fields)
+                if framing.follow:
+                    view = centred(view, followed_centre(view.selection, clusters, followed.marks))
+                if scene is not first:
+                    scene.clusters.run.cache.clear()  # it may refer back to its run
+                scene = _Scene(clusters, view, followed.marks)
+                yield index, scene
+            if scene is not first:
+                scene.clusters.run.cache.clear()
+
+    def _first(self, settings: FilmSettings, framing: Framing, progress: Progress) -> _Scene:
+        explored, layout = self._explored, settings.layout
+        clusters, own = explored.finished_cut(progress), explored.view
+        carried = self._inner and carried_selection(*self._inner, explored.run)
+        marked = {name: getattr(own, name) for name in ("hidden", "isolated", "names", "colours")}
+        view = replace(self._shown, selection=carried or own.selection, **marked)
+        if view.colour_by == "comparison" and self._against is None:
+            view = replace(view, colour_by="cluster")  # the other run is of this snapshot only
+        paint = paint_particles(clusters, view, THEMES[settings.theme])
+        if view.camera is None:
+            axes = scene_axes(clusters.run, view.axes, view.projection)
+            camera = axes.overview(*layout.size)
+            if framing.follow and len(paint.selected):
+                camera = axes.framing(paint.selected, camera)
+                camera = replace(camera, span=2 * camera.span)  # room for what falls in
+            view = replace(view, camera=camera)
+        if framing.follow:
+            view = centred(view, followed_centre(view.selection, clusters))
+        if view.colour_by == "cluster":
+            # Else every halo would have another colour in every frame.
+            largest = np.argsort(-clusters.n, kind="stable")[:_KEEPING_COLOUR]
+            colours = {clusters.key_of(each): paint.cluster_colour(each) for each in largest}
+            view = replace(view, colours={**colours, **view.colours})
+        subject = subject_of(clusters, view, self._against, progress)
+        return _Scene(clusters, _with_fixed_ranges(subject, layout, progress), explored.marks.marks)
+
+    def _subject(self, scene: _Scene, framing: Framing, progress: Progress) -> Subject:
+        view = scene.view if framing.highlight else replace(scene.view, selection=Selection())
+        return subject_of(scene.clusters, view, self._against, progress)
+
+
+def _with_fixed_ranges(subject: Subject, layout: Layout, progress: Progress) -> View:
+    """So that a brightness or a colour means the same in every frame."""
+    look, legend = (
+        steady_look(subject, layout, progress),
+        subject.colouring and subject.colouring.legend,
+    )
+    if legend and legend.high > legend.low and not look.colour_range:
+        ends = legend.low, legend.high
+        look = replace(
+            look, colour_range=tuple(10**end if legend.logarithmic else end for end in ends)
+        )
+    return replace(subject.view, look=look)
+
+
+def _clusters_of(snapshot: Snapshot, search: Search, progress: Progress) -> Clusters:
+    try:
+        particles = load(snapshot.path, **search.load_options, progress=progress)
+        if not search.method:
+            return unsearched_run(particles).cut()
+        run = run_search(particles, search, None, progress)
+        return run.finder.cut(run, run.parse_thresholds({}), progress)
+    except InputError as error:
+        raise InputError(f"In {snapshot}: {error}") from error

@@ -1,0 +1,199 @@
+"""Running finders in the background, and keeping the list of their runs."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from haloviewer.analysis.compare.sphere_matching import are_spheres
+from haloviewer.app.actions.selecting import only_cluster, root_selected
+from haloviewer.app.startup.compiling import wait_for_first_kernels
+from haloviewer.app.state.jobs import MAIN_JOB
+from haloviewer.app.state.state import Change, State
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
+from haloviewer.batch.series import Search, run_search
+from haloviewer.exploration.explored_run import ExploredRun, Inside
+from haloviewer.exploration.following import as_cluster, carried_selection
+from haloviewer.model.particles import Particles
+from haloviewer.model.results import NextStep
+from haloviewer.model.run import Clusters, Run
+from haloviewer.render.axes.wording import with_labels
+from haloviewer.render.colour.hues import hues_of
+from haloviewer.render.raster.warm_up import warm_up_drawing
+from haloviewer.search.imported import is_imported
+from haloviewer.search.unsearched import is_searched
+from haloviewer.view.view import View
+
+# Apart from the main job, so that the first search of the data goes on.
+IMPORT_JOB = "import"
+Answer = TypeVar("Answer")
+
+
+def first_cut(explored: ExploredRun, progress: Progress) -> Clusters:
+    """Also does whatever would otherwise happen first on the GUI thread, and stall it."""
+    wait_for_first_kernels(progress)
+    progress.stage("Preparing the views")
+    clusters = explored.run.finder.quick_cut(explored.run, explored.thresholds)
+    hues_of(explored.run)
+    _ = explored.run.sorted_index
+    warm_up_drawing()
+    return clusters
+
+
+def new_explored_run(
+    particles: Particles, search: Search, inside: Inside | None, progress: Progress
+) -> ExploredRun:
+    rows: np.ndarray | None = None
+    if inside is not None:
+        rows = inside.selection.rows(inside.clusters(progress))
+        if not len(rows):
+            raise InputError("Nothing is selected. Select the particles to search inside first.")
+    return _explored(run_search(particles, search, rows, progress), inside)
+
+
+def _explored(run: Run, inside: Inside | None) -> ExploredRun:
+    # The run holds the thresholds, so that "auto" can be chosen again.
+    thresholds, run.defaults = run.reachable_defaults() | run.defaults, {}
+    return ExploredRun(run, thresholds, inside=inside)
+
+
+def search_of(explored: ExploredRun) -> Search:
+    run, source = explored.run, explored.run.particles.meta.source
+    values = {**run.settings, **explored.thresholds}
+    return Search(
+        run.finder.name, run.features, values, source.options if source else {}, run.where
+    )
+
+
+def search_after(explored: ExploredRun, step: NextStep) -> Search:
+    """Another finder starts from its own defaults, other features from the default thresholds."""
+    search = search_of(explored)
+    kept = {} if step.method else explored.run.settings if step.features else search.values
+    method, features = step.method or search.method, step.features or search.features
+    return Search(method, features, {**kept, **step.values}, where=search.where)
+
+
+def inside_selection(state: State) -> Inside:
+    explored = state.explored
+    return Inside(explored, explored.thresholds, state.view.selection, _selection_title(state))
+
+
+def _selection_title(state: State) -> str:
+    selection, inside = state.view.selection, state.explored.inside
+    if (one := only_cluster(state)) is not None:
+        return state.view.name_of(state.clusters, one)
+    if not root_selected(state):
+        return "a selection"
+    if selection.scope != "subtree":
+        return "the loose particles" if selection.scope == "loose" else "the main branch"
+    whole = len(state.run.result.order) == len(state.particles)
+    return inside.title if inside else "all particles" if whole else "all searched"
+
+
+def find(
+    state: State,
+    search: Search,
+    inside: Inside | None = None,
+    failed: Callable[[Exception], None] | None = None,
+    found: Run | None = None,
+) -> None:
+    """`found` is this search's run, if it has been made already."""
+    particles, shown, selection = state.particles, state.clusters, state.view.selection
+    imports = is_imported(search.method)
+
+    def work(progress: Progress) -> tuple[ExploredRun, Clusters]:
+        if found:
+            explored = _explored(found, inside)
+        else:
+            explored = new_explored_run(particles, search, inside, progress)
+        clusters = first_cut(explored, progress)
+        # A selection that is drilled into has become the run.
+        if inside is None or inside.outer.run is not shown.run:
+            carried = carried_selection(selection, shown, explored.run)
+            explored.view = View(as_cluster(carried, clusters))
+        return explored, clusters
+
+    def done(outcome: tuple[ExploredRun, Clusters]) -> None:
+        explored, clusters = outcome
+        cuts = state.cuts()
+        if inside is not None and inside.outer not in cuts:
+            return
+        if imports and state.particles is not particles:
+            return
+        if state.view.selection is not selection and state.particles is particles:
+            explored.view = View(
+                carried_selection(state.view.selection, state.clusters, explored.run)
+            )
+        explored.view = view_carried(state.explored, explored)
+        if are_spheres(clusters):
+            explored.view = replace(explored.view, spheres=True)
+        if inside is None and state.particles is particles:
+            explored.against = _against_after(state.explored, imports)
+        holders = {each.inside.outer for each in (*cuts, explored) if each.inside}
+        cuts = {each: cut for each, cut in cuts.items() if is_searched(each.run) or each in holders}
+        # The first search of some data is where undo ends.
+        if cuts or any(step.lists for step in state.history.done):
+            title = f"{'Import' if imports else 'Run'} {explored.run.finder.title}"
+            state.change_runs(title, {**cuts, explored: clusters}, explored)
+            state.announce(Change.WORK)
+        else:
+            state.set_runs({explored: clusters}, explored)
+        if explored.run.notices:
+            state.tell(with_labels(" ".join(explored.run.notices), explored.run.finder))
+
+    state.jobs.start(IMPORT_JOB if imports else MAIN_JOB, work, done, failed)
+
+
+def _against_after(shown: ExploredRun, imports: bool) -> ExploredRun | str | None:
+    """What a new run is compared with. An imported catalogue is there to be compared."""
+    if is_searched(shown.run) and (imports or is_imported(shown.run.finder.name)):
+        return shown
+    against = shown.against
+    return (
+        against if isinstance(against, str | None) or is_imported(against.run.finder.name) else None
+    )
+
+
+def switch_to(state: State, explored: ExploredRun) -> None:
+    explored.view = view_carried(state.explored, explored)
+    state.show(explored)
+
+
+def on_this_run(state: State, act: Callable[[Answer], None]) -> Callable[[Answer], None]:
+    """For a dialog's answer, since a search may end, and show its run, while the dialog is open."""
+    explored = state.explored
+
+    def answered(answer: Answer) -> None:
+        if explored not in state.explored_runs:
+            state.report(InputError("The run changed while the dialog was open. Please try again."))
+            return
+        if explored is not state.explored:
+            switch_to(state, explored)
+        act(answer)
+
+    return answered
+
+
+def remove_run(state: State) -> None:
+    """Forget the run on show, and the runs inside it. The last one stays."""
+    cuts = {each: cut for each, cut in state.cuts().items() if state.explored not in each.lineage()}
+    if cuts:
+        inside = state.explored.inside
+        state.change_runs("Forget the run", cuts, inside.outer if inside else list(cuts)[-1])
+        state.announce(Change.WORK)
+
+
+def view_carried(old: ExploredRun, new: ExploredRun) -> View:
+    """The new run's view, looking at the same particles in the same way as the old one did."""
+    if old.run.particles is not new.run.particles:
+        return new.view
+    names = ["axes", "projection", "flat_axes", "spheres", "labels", "look"]
+    if old.inside == new.inside:
+        names += ["camera", "flat_window"]
+    view = replace(new.view, **{name: getattr(old.view, name) for name in names})
+    same_axes = (view.axes, view.flat_axes) == (new.view.axes, new.view.flat_axes)
+    if old.inside != new.inside and not same_axes:
+        return replace(view, camera=None, flat_window=None)
+    return view

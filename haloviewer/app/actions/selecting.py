@@ -1,0 +1,189 @@
+"""What the user can do to the selection and with it, from any view."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from haloviewer.analysis.properties.binding import bound_rows
+from haloviewer.app.state.state import Change, State
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
+from haloviewer.model import index_ranges
+from haloviewer.model.selection import Selection
+from haloviewer.render.axes.wording import worded
+
+
+def cluster_at(state: State, sorted_index: int) -> int:
+    segments = state.clusters.segments
+    return int(segments.labels[segments.holding(sorted_index)]) if sorted_index >= 0 else -1
+
+
+def only_cluster(state: State) -> int | None:
+    """The selected cluster, if the selection is just one, and whole."""
+    selection = state.view.selection
+    ids = selection.ids(state.clusters)
+    whole = selection.scope == "subtree" and not len(selection.fixed)
+    return int(ids[0]) if whole and len(ids) == 1 else None
+
+
+def root_selected(state: State) -> bool:
+    """Whether the selection is all that was searched, in any scope."""
+    return state.view.selection.is_root(state.clusters)
+
+
+def select_root(state: State, toggle: bool = False) -> None:
+    leave = toggle and root_selected(state)
+    state.edit("Select", selection=Selection() if leave else Selection.root(state.clusters))
+
+
+def _to_add_to(state: State) -> Selection:
+    """The root's scope holds only while it is selected alone, so its particles are fixed first."""
+    selection = state.view.selection
+    return selection if selection.keys else Selection(fixed=selection.ranges(state.clusters))
+
+
+def select_clusters(state: State, ids: Iterable[int], add: bool = False) -> None:
+    """With `add`, a cluster that is already selected leaves the selection instead."""
+    keys = tuple(int(state.clusters.key[cluster]) for cluster in ids if cluster >= 0)
+    if add:
+        before = _to_add_to(state)
+        toggled = set(keys) ^ set(before.keys)
+        chosen = replace(before, keys=tuple(key for key in before.keys + keys if key in toggled))
+    else:
+        chosen = Selection(keys)
+    state.edit("Select", selection=chosen)
+
+
+def select_particle(state: State, sorted_index: int, add: bool = False) -> None:
+    """Pick a particle, and select its cluster. -1 is a click on nothing."""
+    state.pick(int(state.run.result.order[sorted_index]) if sorted_index >= 0 else -1)
+    select_clusters(state, [cluster_at(state, sorted_index)], add)
+
+
+def include(state: State, sorted_index: int) -> None:
+    """Before a context menu: select what was clicked, unless that is selected or in no cluster."""
+    if cluster_at(state, sorted_index) >= 0 and not index_ranges.contains(
+        state.paint.selected, np.array(sorted_index)
+    ):
+        select_clusters(state, [cluster_at(state, sorted_index)])
+
+
+def select_ranges(state: State, chosen: np.ndarray, mode: str = "replace") -> None:
+    """`mode` is "replace", "add" or "subtract"."""
+    before = _to_add_to(state)
+    if mode == "add":
+        selection = replace(before, fixed=index_ranges.union(before.fixed, chosen))
+    elif mode == "subtract":
+        selection = Selection(fixed=index_ranges.difference(before.ranges(state.clusters), chosen))
+    else:
+        selection = Selection(fixed=chosen)
+    state.edit(worded("Select particles", state.particles), selection=selection)
+
+
+def set_scope(state: State, scope: str) -> None:
+    state.edit("Select", selection=replace(state.view.selection, scope=scope))
+
+
+def clear(state: State) -> None:
+    state.pick(-1)
+    state.edit("Clear the selection", selection=Selection())
+
+
+def frame(state: State) -> None:
+    """Bring the selection, or else everything, into view in the plot and the scene."""
+    selected = state.paint.selected
+    if not len(selected):
+        frame_everything(state)
+        return
+    ids = state.view.selection.ids(state.clusters)
+    ends = [state.clusters.start[ids], state.clusters.stop[ids] - 1]
+    if len(fixed := state.view.selection.fixed):
+        some = np.append(index_ranges.sample(fixed, 20_000), fixed[-1] - 1)
+        ends.append(state.clusters.segments.to_plot_index(some))
+    start, stop = int(np.concatenate(ends).min()), int(np.concatenate(ends).max()) + 1
+    margin = max(0.15 * (stop - start), 5)
+    count = len(state.run.result.order)
+    state.set_view(plot_range=(float(max(start - margin, 0)), float(min(stop + margin, count))))
+    state.announce(Change.FRAME)
+
+
+def frame_everything(state: State) -> None:
+    state.set_view(plot_range=(), camera=None, flat_window=None)
+
+
+def isolate(state: State) -> None:
+    state.edit("Isolate", isolated=state.view.selection)
+
+
+def hide(state: State) -> None:
+    hidden, selection = state.view.hidden, state.view.selection
+    if selection.scope != "subtree":
+        selection = Selection(fixed=selection.ranges(state.clusters))
+    keys = tuple(dict.fromkeys(hidden.keys + selection.keys))
+    both = Selection(keys, fixed=index_ranges.union(hidden.fixed, selection.fixed))
+    state.edit("Hide", hidden=both, selection=Selection())
+
+
+def show_all(state: State) -> None:
+    state.edit("Show all", hidden=Selection(), isolated=Selection())
+    state.set_view(look=replace(state.view.look, hidden_types=()))
+
+
+def rename(state: State, key: int, name: str) -> None:
+    names = {**state.view.names, key: " ".join(name.split())}
+    state.edit("Rename", names={key: name for key, name in names.items() if name})
+
+
+def recolour(state: State, colour: str | None) -> None:
+    """None gives the selected clusters their own colours back."""
+    colours = {**state.view.colours, **dict.fromkeys(state.view.selection.keys, colour)}
+    state.edit("Recolour", colours={key: value for key, value in colours.items() if value})
+
+
+def remove_unbound(state: State) -> None:
+    explored, clusters, selection = state.explored, state.clusters, state.view.selection
+
+    def work(progress: Progress) -> tuple[np.ndarray, int]:
+        run, rows = explored.run, selection.rows(clusters)
+        bound = bound_rows(run.particles, rows, progress)
+        return index_ranges.from_indices(run.sorted_index[bound], len(run.result.order)), len(rows)
+
+    def done(outcome: tuple[np.ndarray, int]) -> None:
+        if state.explored is explored and state.view.selection == selection:
+            kept, count = outcome
+            if unbound := count - index_ranges.size(kept):
+                state.edit("Remove unbound particles", selection=Selection(fixed=kept))
+            state.tell(f"{unbound:,} of {count:,} particles are unbound and deselected.")
+
+    state.jobs.start("select", work, done)
+
+
+def go_to_id(state: State, text: str) -> None:
+    explored = state.explored
+
+    def work(progress: Progress) -> int:
+        progress.stage("Looking for the particle")
+        ids, wanted = explored.run.particles.ids, text.strip()
+        if ids.dtype.kind in "OUT":
+            same = ids == wanted
+        else:
+            try:
+                same = ids == int(wanted.replace(",", ""))
+            except (ValueError, OverflowError):
+                raise InputError(
+                    f"'{wanted}' is not a particle id: ids here are whole numbers."
+                ) from None
+        rows = np.flatnonzero(np.ma.filled(same, False))
+        if not len(rows):
+            raise InputError(f"No loaded particle has the id {wanted}.")
+        if explored.run.sorted_index[rows[0]] < 0:
+            raise InputError(f"Particle {wanted} is loaded, but is not part of this run.")
+        return int(explored.run.sorted_index[rows[0]])
+
+    def done(sorted_index: int) -> None:
+        if state.explored is explored:
+            select_particle(state, sorted_index)
+            frame(state)
+
+    state.jobs.start("select", work, done)

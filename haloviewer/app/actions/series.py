@@ -1,0 +1,309 @@
+"""Stepping through a folder of snapshots, with the user's work following the haloes."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from weakref import WeakValueDictionary
+
+from PySide6.QtCore import QObject, Signal
+
+from haloviewer.analysis.trees.clock import Clock, clock_of
+from haloviewer.app.actions.opening import Opener, Request
+from haloviewer.app.actions.searching import first_cut, new_explored_run, search_of
+from haloviewer.app.state.history import UNDOABLE, Reload, undoable_state
+from haloviewer.app.state.jobs import MAIN_JOB
+from haloviewer.app.state.state import Change, State
+from haloviewer.base.errors import InputError
+from haloviewer.base.progress import Progress
+from haloviewer.batch.series import Search, Snapshot
+from haloviewer.exploration import fingerprint_of
+from haloviewer.exploration.centring import centred, followed_centre
+from haloviewer.exploration.explored_run import ExploredRun
+from haloviewer.exploration.following import carried_selection, follow_view
+from haloviewer.exploration.marks import SeriesMarks, run_digest, work_digest
+from haloviewer.model.parameters import Values
+from haloviewer.model.particles import Particles
+from haloviewer.model.run import Clusters, Run
+from haloviewer.model.selection import Selection
+from haloviewer.readers import load
+from haloviewer.render.colour.hues import hues_of
+from haloviewer.render.raster.smoothing import smoothing_of
+from haloviewer.search.unsearched import is_searched, unsearched_run
+from haloviewer.view.camera import Point
+from haloviewer.view.view import View
+
+# The run and its cut, the edits, the digest of the work left, what to tell, and where to look.
+_Arrival = tuple[ExploredRun, Clusters, dict[str, Any], str, str, Point | None]
+
+
+class SeriesPlayer(QObject):
+    """Holds at most three snapshots: the one on show, the one before it, and the one ahead."""
+
+    changed = Signal()
+
+    def __init__(self, state: State, opener: Opener) -> None:
+        super().__init__(state)
+        self.wanted = 0  # where the slider stands; `index` follows once that snapshot is ready
+        self._state = state
+        self._runs: dict[int, Run] = {}
+        self._settings: object = None  # with which those were made
+        # A snapshot that some run still holds is not loaded a second time.
+        self._particles: WeakValueDictionary[str, Particles] = WeakValueDictionary()
+        self._ahead: int | None = None
+        self._smooth = False  # whether the scene is; for the jobs, which must not ask the state
+        self._then: tuple[int, int | None] | None = None
+        opener.replaced.connect(self._on_replaced)
+        state.changed.connect(self._on_change)
+        state.jobs.stopped.connect(self._on_stopped)
+
+    @property
+    def snapshots(self) -> list[Snapshot]:
+        return self._state.series.snapshots if self._state.series else []
+
+    @property
+    def index(self) -> int | None:
+        """The place in the series of the snapshot on show."""
+        return self._index_of(self._state.run)
+
+    @property
+    def clock(self) -> Clock:
+        state, snapshots = self._state, self.snapshots
+        redshifts, times = [each.redshift for each in snapshots], [each.time for each in snapshots]
+        return clock_of(redshifts, times, state.particles, state.view.units)
+
+    def search(self) -> Search:
+        return search_of(self.outermost())
+
+    def go_to(self, index: int, key: int | None = None) -> None:
+        """Show a snapshot, with the cluster `key` selected or else the present ones followed."""
+        state = self._state
+        self.wanted, self._then = index, None
+        self.changed.emit()
+        if index == self.index:
+            state.jobs.cancel(MAIN_JOB)
+            if key is not None:
+                state.edit("Select", selection=Selection((key,)))
+        elif self._ahead == index and state.jobs.busy("prefetch"):
+            self._then = index, key
+        else:
+            self._step(index, key)
+
+    def outermost(self) -> ExploredRun:
+        explored = self._state.explored
+        return next((each for each in explored.lineage() if each.run.finder.name), explored)
+
+    def _index_of(self, run: Run) -> int | None:
+        source = run.particles.meta.source
+        paths = [str(snapshot.path.absolute()) for snapshot in self.snapshots]
+        return paths.index(source.path) if source and source.path in paths else None
+
+    def _forget(self) -> None:
+        self._state.jobs.cancel("prefetch")
+        self._runs, self._ahead, self._then = {}, None, None
+
+    def _on_replaced(self, request: Request | None) -> None:
+        if request is None or not request.keep_runs:
+            self._forget()
+            self._particles.clear()
+        self._on_change(Change.RUN)
+
+    def _on_stopped(self, name: str) -> None:
+        if name == MAIN_JOB:
+            self._stay()
+
+    def _stay(self) -> None:
+        """A step has come to nothing, so the slider goes back to the snapshot on show."""
+        self.wanted = self.index or 0
+        self.changed.emit()
+
+    def _on_change(self, reasons: Change) -> None:
+        if self.snapshots and reasons & Change.LOOKS:
+            view, particles = self._state.view, self._state.particles
+            snapshot = bool(particles.meta.types) and "mass" in particles.columns
+            self._smooth = snapshot and view.look.style != "points" and not view.axes
+        if not reasons & Change.RUN:
+            if reasons & Change.UNITS:
+                self.changed.emit()  # the clock follows them
+            return
+        state, index = self._state, self.index
+        if index is not None and (source := state.particles.meta.source):
+            self.wanted = index
+            self._particles[_name_of(source.path, source.options)] = state.particles
+            if state.has_run and not self.outermost().inside:
+                self._keep_neighbours(index)
+        self.changed.emit()
+
+    def _keep_neighbours(self, index: int) -> None:
+        run = self.outermost().run
+        if _settings_of(run) != self._settings:
+            self._forget()
+            self._settings = _settings_of(run)
+        backwards = index + 1 in self._runs or index == len(self.snapshots) - 1
+        ahead = index + (-1 if backwards else 1)
+        self._runs = {at: held for at, held in self._runs.items() if abs(at - index) <= 1} | {
+            index: run
+        }
+        if 0 <= ahead < len(self.snapshots) and ahead not in self._runs:
+            self._prefetch(ahead)
+
+    def _prefetch(self, index: int) -> None:
+        snapshot, search, self._ahead = self.snapshots[index], self.search(), index
+
+        def ended(run: Run | Exception) -> None:
+            # A failure is reported if and when the user steps there.
+            if isinstance(run, Run):
+                self._runs[index] = run
+            if self._then is not None:
+                self.go_to(*self._then)
+
+        self._state.jobs.start(
+            "prefetch",
+            lambda progress: self._search(snapshot.path, search, progress).run,
+            ended,
+            ended,
+            quiet=True,
+        )
+
+    def _search(self, path: Path, search: Search, progress: Progress) -> ExploredRun:
+        name = _name_of(str(path.absolute()), search.load_options)
+        if (particles := self._particles.get(name)) is None:
+            particles = self._particles[name] = load(path, **search.load_options, progress=progress)
+        fingerprint_of(particles, progress)
+        if not search.method:
+            return ExploredRun(unsearched_run(particles), {})
+        explored = new_explored_run(particles, search, None, progress)
+        hues_of(explored.run)
+        if self._smooth:
+            smoothing_of(explored.run, progress)  # or points would show first, for a moment
+        return explored
+
+    def _reloading(self, explored: ExploredRun, index: int) -> Reload:
+        """For undo. It must not hold the run, nor its particles."""
+        path, search = self.snapshots[index].path, search_of(explored)
+        digest, settings = run_digest(explored.run), _settings_of(explored.run)
+
+        def reload(thresholds: Values, progress: Progress) -> Clusters:
+            run = self._runs.get(index)
+            if run is None or _settings_of(run) != settings:
+                run = self._search(path, search, progress).run
+            if run_digest(run) != digest:
+                raise InputError(f"{path.name} has changed, so this step cannot be taken back.")
+            return first_cut(ExploredRun(run, thresholds), progress)
+
+        return reload
+
+    def _step(self, index: int, key: int | None) -> None:
+        state, old, here = self._state, self.outermost(), self.index
+        if state.series is None or here is None:
+            return
+        shown, began = state.explored, self._work()
+        snapshot, search, before = self.snapshots[index], self.search(), state.cuts()[old]
+        if not state.has_run:
+            search = replace(state.series.search, load_options=search.load_options)
+        view, marks, thresholds = old.view, old.marks, old.thresholds
+        inner = state.clusters, Selection() if shown is old else state.view.selection
+        listed = {
+            each: replace(each)
+            for each in state.explored_runs
+            if not each.inside
+            and self._index_of(each.run) == index
+            and _settings_of(each.run) == _settings_of(old.run)
+            and state.has_run
+        }
+        held = self._runs.get(index) if self._settings == _settings_of(old.run) else None
+        held = next((each.run for each in listed), held)
+        if held is None:
+            state.jobs.cancel("prefetch")
+
+        def work(progress: Progress) -> _Arrival:
+            # A listed run is gone back to only if it holds no work that the marks lack.
+            digests = {work_digest(c.run, c.view, c.marks): each for each, c in listed.items()}
+            left = [digest for digest in marks.left_runs if digest in digests][:1]
+            if left:
+                explored = digests[left[0]]
+            else:
+                explored = (
+                    self._search(snapshot.path, search, progress)
+                    if held is None
+                    else ExploredRun(held, thresholds)
+                )
+            asked = thresholds if is_searched(before.run) else explored.thresholds
+            after = first_cut(ExploredRun(explored.run, asked), progress)
+            progress.stage("Following the haloes")
+            selected = carried_selection(inner[1], inner[0], before.run) or view.selection
+            followed = follow_view(
+                before, replace(view, selection=selected), marks.marks, after, progress
+            )
+            still_left = tuple(digest for digest in marks.left_runs if digest not in left)
+            edits: dict[str, Any] = followed.fields | {
+                "thresholds": asked,
+                "marks": SeriesMarks(followed.marks, still_left),
+            }
+            if key is not None:
+                edits["selection"] = Selection((key,))
+            trouble = followed.trouble if key is None else ""
+            centre = followed_centre(edits["selection"], after, followed.marks)
+            return explored, after, edits, work_digest(before.run, view, marks), trouble, centre
+
+        def done(outcome: _Arrival) -> None:
+            explored, after, edits, digest, trouble, centre = outcome
+            if self._work() != began:
+                # The user went on working during the load, and that has to come along too.
+                if self._settings == _settings_of(explored.run):
+                    self._runs[index] = explored.run
+                self.go_to(index, key)
+                return
+            cuts = state.cuts()
+            reloads = {} if explored in cuts else {explored: self._reloading(explored, index)}
+            if old.inside or any(_needs(each, old) for each in cuts):
+                left_runs = (*edits["marks"].left_runs, digest)
+                edits["marks"] = replace(edits["marks"], left_runs=left_runs)
+            else:
+                reloads[old] = self._reloading(old, here)
+                del cuts[old]
+            if explored not in cuts:
+                explored.against = old.against if isinstance(old.against, str) else None
+            explored.view = _looking_at(state.view, explored.view, centre)
+            state.change_runs(
+                f"Go to {snapshot}", {**cuts, explored: after}, explored, edits, reloads
+            )
+            if isinstance(old.against, ExploredRun) and explored.against is None:
+                other = old.against.run.finder.title
+                state.tell(
+                    f"The comparison with {other} stays at {self.snapshots[here]}. "
+                    f"To compare here, run or import {other} again."
+                )
+            if trouble:
+                state.tell(trouble)
+
+        def failed(error: Exception) -> None:
+            self._stay()
+            state.report(error)
+
+        state.jobs.start(MAIN_JOB, work, done, failed)
+
+    def _work(self) -> object:
+        """Changes with whatever the user does that a step has to take along."""
+        state = self._state
+        return state.explored, [(each, undoable_state(each)) for each in state.explored_runs]
+
+
+def _name_of(path: str, options: Mapping[str, Any]) -> str:
+    return json.dumps([path, dict(options)], sort_keys=True)
+
+
+def _settings_of(run: Run) -> object:
+    source = run.particles.meta.source
+    return run.finder.name, run.features, run.settings, run.where, source and source.options
+
+
+def _needs(explored: ExploredRun, other: ExploredRun) -> bool:
+    return explored.against is other or bool(explored.inside and explored.inside.outer is other)
+
+
+def _looking_at(old: View, new: View, centre: Point | None) -> View:
+    """The new view with the old one's axes, and its camera centred on what is followed."""
+    own = {name: getattr(new, name) for name in UNDOABLE}
+    return replace(centred(old, centre), plot_range=(), **own)

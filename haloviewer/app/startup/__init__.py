@@ -1,0 +1,1 @@
+"""Work that shortens the wait at launch: compiling kernels, and an early search."""

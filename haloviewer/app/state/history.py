@@ -1,0 +1,122 @@
+"""Undo and redo of thresholds, selections, names, colours, and the list of runs."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from haloviewer.base.progress import Progress
+from haloviewer.exploration.explored_run import ExploredRun
+from haloviewer.model.parameters import Values
+from haloviewer.model.run import Clusters
+
+# The parts of a view that undo covers; the camera is not among them.
+UNDOABLE = ("selection", "hidden", "isolated", "names", "colours")
+_MOST_STEPS = 200
+# Beyond this, the oldest steps give way: a run is often forgotten to free its memory.
+_MOST_BYTES = 500_000_000
+_BYTES_A_PARTICLE = 40
+
+# Loads and searches a snapshot again, and cuts it at the given thresholds.
+Reload = Callable[[Values, Progress], Clusters]
+
+
+def undoable_state(explored: ExploredRun) -> dict[str, Any]:
+    return {
+        "thresholds": explored.thresholds,
+        "marks": explored.marks,
+        **{name: getattr(explored.view, name) for name in UNDOABLE},
+    }
+
+
+@dataclass(frozen=True)
+class RunList:
+    runs: Mapping[ExploredRun, ExploredRun | str | None]  # each with what it is compared against
+    shown: ExploredRun
+
+
+@dataclass(eq=False)
+class Step:
+    title: str
+    explored: ExploredRun
+    before: dict[str, Any]
+    after: dict[str, Any]
+    lists: tuple[RunList, RunList] | None = None  # before and after, if the step changes the list
+    # The snapshots of a step through time, which are not kept in memory for undo's sake.
+    reloads: Mapping[ExploredRun, Reload] = field(default_factory=dict)
+
+    def runs(self) -> set[ExploredRun]:
+        return {self.explored, *(run for each in self.lists or () for run in each.runs)}
+
+
+class History:
+    def __init__(self) -> None:
+        self.done: list[Step] = []
+        self.undone: list[Step] = []
+        self._in_gesture = False
+        self._open_step: Step | None = None
+
+    def continue_gesture(self) -> None:
+        """From the first call until `end_gesture`, all edits are one step."""
+        self._in_gesture = True
+
+    def end_gesture(self) -> None:
+        self._in_gesture, self._open_step = False, None
+
+    @contextmanager
+    def recording(self, title: str, explored: ExploredRun) -> Iterator[None]:
+        before = undoable_state(explored)
+        yield
+        after = undoable_state(explored)
+        if after == before:
+            return
+        if self._open_step is not None and self._open_step.explored is explored:
+            self._open_step.after = after
+            return
+        self.add(Step(title, explored, before, after))
+        self._open_step = self.done[-1] if self._in_gesture else None
+
+    def add(self, step: Step) -> None:
+        self.done, self.undone = [*self.done[1 - _MOST_STEPS :], step], []
+        self._open_step = None
+
+    def next_step(self, backwards: bool) -> Step | None:
+        steps = self.done if backwards else self.undone
+        return steps[-1] if steps else None
+
+    def move(self, backwards: bool) -> None:
+        """Take note that the `next_step` has been undone or redone."""
+        source, target = (self.done, self.undone) if backwards else (self.undone, self.done)
+        self._open_step = None
+        target.append(source.pop())
+
+    def withdraw(self, refused: Values, accepted: Values) -> None:
+        """Neither undo nor redo may lead back to thresholds at which the cut failed."""
+        self._open_step = None
+        for steps in (self.done, self.undone):
+            for values in (each for step in steps for each in (step.before, step.after)):
+                if values["thresholds"] is refused:
+                    values["thresholds"] = accepted
+            steps[:] = [step for step in steps if step.lists or step.before != step.after]
+
+    def runs(self) -> set[ExploredRun]:
+        return {run for step in self.done + self.undone for run in step.runs()}
+
+    def limit_memory(self, listed: list[ExploredRun]) -> None:
+        """Drop the oldest steps that hold too much beyond the `listed` runs. The newest stays."""
+        seen, particles = set(listed), {explored.run.particles for explored in listed}
+        size = 0
+        for number, step in reversed(list(enumerate(self.done))):
+            for explored in step.runs() - seen:
+                result, own = explored.run.result, explored.run.particles
+                arrays = [result.order, result.height, *result.arrays.values()]
+                size += sum(each.nbytes for each in arrays + [m.ids for m in explored.marks.marks])
+                size += 0 if own in particles else _BYTES_A_PARTICLE * len(own)
+                seen.add(explored)
+                particles.add(own)
+            if size > _MOST_BYTES:
+                del self.done[: min(number + 1, len(self.done) - 1)]
+                return
+
+    def clear(self) -> None:
+        self.done, self.undone, self._open_step = [], [], None

@@ -1,0 +1,1 @@
+"""What every other layer needs: errors, progress, units, cosmology and safe writing of files."""

@@ -1,0 +1,1 @@
+"""The dialogs for files, figures, films and expressions."""

@@ -1,1 +1,0 @@
-"""Typing expressions: a field, a dialog, and the controls that use them."""

@@ -1,0 +1,1 @@
+"""The kinds of plot and their charts, for the window and for figures."""

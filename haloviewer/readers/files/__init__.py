@@ -1,0 +1,1 @@
+"""What all readers share: opening files, options, units, and describing the contents."""

@@ -1,0 +1,1 @@
+"""From a reader's description of a file to its header and its particles."""

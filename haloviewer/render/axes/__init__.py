@@ -1,0 +1,1 @@
+"""The axes of a picture, with their ticks, labels and grids."""

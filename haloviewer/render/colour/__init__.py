@@ -1,0 +1,1 @@
+"""The colour of each cluster and of each particle."""

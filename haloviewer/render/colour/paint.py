@@ -1,0 +1,117 @@
+"""Each particle's colour and highlight: the one thing that makes all views agree."""
+
+from dataclasses import dataclass
+from functools import lru_cache, partial
+
+import numpy as np
+
+from haloviewer.model import index_ranges
+from haloviewer.model.run import Clusters
+from haloviewer.render.colour.colouring import Colouring, Legend, ramp_codes
+from haloviewer.render.colour.hues import hues_of
+from haloviewer.render.colour.palette import FIRST_CUSTOM, UNCLUSTERED, Palette, Theme, palette_for
+from haloviewer.spatial.jit import lean_kernel
+from haloviewer.spatial.threads import map_chunks
+from haloviewer.view.look import Look
+from haloviewer.view.view import View
+
+SELECTED, HOVERED = 1 << 14, 1 << 15
+_FILLED_AT_ONCE = 1 << 24  # particles; fewer are not worth starting a thread
+
+
+@lru_cache(maxsize=4)
+def _tone_curves(dimmed: bool, look: Look) -> np.ndarray:
+    """For each combination of the two flags, the tone of each amount of light."""
+    light = look.graded(np.linspace(0, 1, 256))
+    lifted = light**0.72
+    rest = 0.34 * light**0.9 if dimmed else light
+    return np.rint(255 * np.array([rest, lifted, light**0.55, light**0.55])).astype(np.uint8)
+
+
+@dataclass(frozen=True, eq=False)
+class Paint:
+    clusters: Clusters
+    palette: Palette
+    codes: np.ndarray  # uint16 at each sorted index: a palette number, plus the two flags
+    cluster_codes: np.ndarray
+    selected: np.ndarray  # index ranges
+    shown: np.ndarray  # index ranges: all but the hidden particles
+    dimmed: bool  # the particles that are not selected fade
+    legend: Legend | None
+    look: Look
+    by_density: bool  # a smooth picture then shows its own density in the colour map
+
+    @property
+    def column(self) -> str:
+        """The column whose mass-weighted mean tints a smooth picture; empty if there is none."""
+        return self.legend.column if self.legend else ""
+
+    @property
+    def tone_of_flags(self) -> np.ndarray:
+        return _tone_curves(self.dimmed, self.look)
+
+    def cluster_colour(self, cluster: int) -> str:
+        return self.palette.hex(self.cluster_codes[cluster])
+
+
+def paint_particles(
+    clusters: Clusters,
+    view: View,
+    theme: Theme,
+    colouring: Colouring | None = None,
+    hovered: np.ndarray = index_ranges.EMPTY,
+    reuse: np.ndarray | None = None,
+) -> Paint:
+    """`colouring` overrides the clusters' colours. `reuse` is an earlier `codes` to write over."""
+    count = len(clusters.run.result.order)
+    custom = tuple(sorted(set(view.colours.values())))
+    cluster_codes = hues_of(clusters.run).codes(clusters)
+    recoloured = clusters.ids_of_keys(np.array(list(view.colours), np.int64))
+    for cluster, colour in zip(recoloured, view.colours.values(), strict=True):
+        if cluster >= 0:
+            cluster_codes[cluster] = FIRST_CUSTOM + custom.index(colour)
+    legend = None
+    if view.colour_by == "level":
+        legend = Legend("hierarchy level", 0, int(clusters.level.max(initial=1)))
+        cluster_codes = ramp_codes(clusters.level, legend.low, legend.high)
+
+    codes = reuse if reuse is not None and len(reuse) == count else np.empty(count, np.uint16)
+    if colouring is not None:
+        codes[:], legend = colouring.codes, colouring.legend
+    elif count:  # an empty window is painted before any kernel is compiled
+        starts, segment = clusters.segments.by_start
+        by_label = np.append(cluster_codes, np.uint16(UNCLUSTERED))
+        edges, values = np.append(starts, count), by_label[clusters.segments.labels[segment]]
+        map_chunks(partial(_fill, edges, values, codes), count, _FILLED_AT_ONCE)
+    selected = view.selection.ranges(clusters)
+    if count:
+        _flag(selected, SELECTED, codes)
+        _flag(hovered, HOVERED, codes)
+
+    shown = view.isolated.ranges(clusters) if view.isolated else index_ranges.single(0, count)
+    shown = index_ranges.difference(shown, view.hidden.ranges(clusters))
+    # A cluster's match lies partly outside it, and that part is what a comparison is there to show.
+    matched = view.colour_by == "comparison" and len(view.selection.keys) == 1
+    dimmed = bool(len(selected)) and not matched
+    look, by_density = view.look, view.colour_by == "density"
+    palette = palette_for(theme, custom, look.colour_map, look.unclustered)
+    return Paint(
+        clusters, palette, codes, cluster_codes, selected, shown, dimmed, legend, look, by_density
+    )
+
+
+@lean_kernel
+def _fill(edges: np.ndarray, values: np.ndarray, codes: np.ndarray, start: int, stop: int) -> None:
+    for segment in range(len(values)):
+        first, last = max(edges[segment], start), min(edges[segment + 1], stop)
+        part, value = codes[first:last], values[segment]
+        for i in range(len(part)):
+            part[i] = value
+
+
+@lean_kernel
+def _flag(chosen: np.ndarray, flag: int, codes: np.ndarray) -> None:
+    for pair in range(0, len(chosen), 2):
+        part = codes[chosen[pair] : chosen[pair + 1]]
+        for i in range(len(part)):
+            part[i] |= np.uint16(flag)

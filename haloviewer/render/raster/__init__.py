@@ -1,0 +1,1 @@
+"""Particles turned into pixels."""

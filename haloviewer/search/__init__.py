@@ -1,0 +1,1 @@
+"""Searches, advice on their results, and catalogues that other finders made."""
