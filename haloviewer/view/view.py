@@ -9,6 +9,7 @@ from haloviewer.view.camera import Camera, Viewport2D
 from haloviewer.view.look import Look
 
 UNIT_SYSTEMS = ("physical", "file")
+COLUMN = "column:"  # begins a `colour_by` that names a column
 
 
 @dataclass(frozen=True)

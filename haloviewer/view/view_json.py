@@ -17,12 +17,11 @@ from haloviewer.model.parameters import Json
 from haloviewer.model.particles import PARTICLE_TYPES
 from haloviewer.model.run import Run
 from haloviewer.model.selection import EARLIER_SCOPE, SCOPES, Selection
-from haloviewer.render.colour.colouring import COLUMN
 from haloviewer.view.camera import UPRIGHT, Camera, Viewport2D
 from haloviewer.view.colour_maps import COLOUR_MAPS
 from haloviewer.view.look import LIMITS, STYLES, Look
 from haloviewer.view.sky_map import PROJECTIONS
-from haloviewer.view.view import UNIT_SYSTEMS, View
+from haloviewer.view.view import COLUMN, UNIT_SYSTEMS, View
 
 COLOUR_MODES = ("cluster", "level", "density", "comparison")
 _UNWRITTEN = {"pole": UPRIGHT, "slab": 0.0, **asdict(Look())}

@@ -10,7 +10,7 @@ from haloviewer.app.state.state import Change, State
 from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Progress
 from haloviewer.model.particles import Particles
-from haloviewer.render.colour.colouring import COLUMN
+from haloviewer.view.view import COLUMN
 
 
 def check(state: State, name: str, text: str) -> None:

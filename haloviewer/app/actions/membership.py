@@ -15,7 +15,7 @@ from haloviewer.model.membership import Membership
 from haloviewer.model.run import Run
 from haloviewer.model.table_kinds import row_noun
 from haloviewer.render.axes.wording import counted
-from haloviewer.render.colour.colouring import COLUMN
+from haloviewer.view.view import COLUMN
 
 JOB = "membership"
 _LIKELY = 0.5

@@ -19,7 +19,7 @@ from haloviewer.gui.widgets.widgets import button, column, empty, label, row
 from haloviewer.gui.widgets.wrapping_bar import WrappingBar
 from haloviewer.model.particles import Particles
 from haloviewer.render.axes.wording import shortened
-from haloviewer.render.colour.colouring import COLUMN
+from haloviewer.view.view import COLUMN
 
 
 class ViewerPanel(QWidget):

@@ -16,9 +16,9 @@ from haloviewer.render.colour.palette import (
     UNCLUSTERED,
 )
 from haloviewer.spatial.threads import map_chunks
+from haloviewer.view.view import COLUMN
 
 _LOGARITHMIC_SPAN = 100
-COLUMN = "column:"
 _MOST_CATEGORIES = 200
 
 
