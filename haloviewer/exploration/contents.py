@@ -1,6 +1,6 @@
 """What a saved exploration holds."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from haloviewer.exploration.explored_run import ExploredRun
@@ -20,16 +20,3 @@ class Exploration:
     notices: tuple[str, ...] = ()  # what had to be mended or left out
     whole: bool = True  # False if the file holds work that is not here, and so must be kept
     missing: str = ""  # the name of a data file that was not found
-
-    def frozen(self) -> "Exploration":
-        """A copy that another thread can save while the user goes on."""
-        copies: dict[ExploredRun, ExploredRun] = {}
-        for explored in self.explored_runs:
-            inside = explored.inside and replace(
-                explored.inside, outer=copies[explored.inside.outer]
-            )
-            copies[explored] = replace(explored, inside=inside)
-        for copy in copies.values():
-            if isinstance(copy.against, ExploredRun):
-                copy.against = copies.get(copy.against)
-        return replace(self, explored_runs=list(copies.values()))

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import base64
+import itertools
 import zlib
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NewType
 
 import numpy as np
 
@@ -24,13 +26,16 @@ from haloviewer.model.run import Clusters, Run
 from haloviewer.model.selection import Selection
 from haloviewer.search.imported import is_imported
 from haloviewer.search.unsearched import is_searched
-from haloviewer.view.view import View
-from haloviewer.view.view_json import malformed, selection_from_json, selection_to_json
+from haloviewer.view.json_values import malformed, selection_from_json, selection_to_json
+from haloviewer.view.view import SETTINGS, View
+
+RunId = NewType("RunId", int)
+_ids = map(RunId, itertools.count(1))
 
 
 @dataclass(frozen=True)
 class Inside:
-    """The selection that a run was confined to, as it was at that moment."""
+    """The selection that a run was confined to, with the outer run as it was at that moment."""
 
     outer: ExploredRun
     thresholds: Values
@@ -41,14 +46,40 @@ class Inside:
         return self.outer.run.finder.cut(self.outer.run, self.thresholds, progress)
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class ExploredRun:
+    """It never changes, so any thread may hold it. An edit makes a copy with the same `id`.
+
+    Two are equal if they have the same `id`. In the window, `State` has the latest of each.
+    """
+
     run: Run
     thresholds: Values  # as the user set them, None for auto
     view: View = field(default_factory=View)
     inside: Inside | None = None
-    against: ExploredRun | str | None = None  # the run or the column that it is compared with
+    against: RunId | str | None = None  # the run or the column that it is compared with
     marks: SeriesMarks = NO_MARKS  # the work in the other snapshots of a series
+    id: RunId = field(default_factory=partial(next, _ids))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ExploredRun) and self.id == other.id
+
+    def __hash__(self) -> int:
+        return self.id
+
+    def changed(self, **changes: Any) -> ExploredRun:
+        """A copy with other values of its own fields, or of the settings of its view."""
+        settings = {name: changes.pop(name) for name in SETTINGS.keys() & changes}
+        view = replace(changes.pop("view", self.view), **settings)
+        if view.colour_by.kind == "comparison" and changes.get("against", self.against) is None:
+            view = view.reset("colour_by")
+        return replace(self, view=view, **changes)
+
+    def compared_with(self, runs: Iterable[ExploredRun]) -> ExploredRun | str | None:
+        """The column, or the one of `runs`, that `against` names."""
+        if isinstance(self.against, str):
+            return self.against
+        return next((each for each in runs if each.id == self.against), None)
 
     @property
     def title(self) -> str:

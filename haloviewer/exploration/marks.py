@@ -8,11 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from haloviewer.model.run import Run
-from haloviewer.view.view import View
+from haloviewer.view.settings import Change
+from haloviewer.view.view import SETTINGS, View
 from haloviewer.view.view_json import view_to_json
 
-TEXT_FIELDS = ("names", "colours")
-SELECTION_FIELDS = ("selection", "hidden", "isolated")
+_FOLLOWING = View().values(lambda setting: setting.follows)
+TEXT_FIELDS = tuple(name for name, value in _FOLLOWING.items() if isinstance(value, Mapping))
+SELECTION_FIELDS = tuple(name for name in _FOLLOWING if name not in TEXT_FIELDS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,8 @@ def run_digest(run: Run) -> str:
 def work_digest(run: Run, view: View, marks: SeriesMarks) -> str:
     """Changes when the user names, colours, hides or isolates anything in the run."""
     seen = view_to_json(view)
-    work = [seen.get(name) for name in (*TEXT_FIELDS, "hidden", "isolated")]
+    names = (*TEXT_FIELDS, *SELECTION_FIELDS)
+    work = [seen.get(name) for name in names if Change.WORK in SETTINGS[name].redraw]
     held = [(mark.field, mark.value, dict(mark.keys)) for mark in marks.marks]
     text = json.dumps([run_digest(run), work, held], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:16]

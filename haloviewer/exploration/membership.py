@@ -13,7 +13,7 @@ from haloviewer.exploration.manifest import MembershipEntry
 from haloviewer.model.membership import Chances, Membership, Posteriors, Repeats
 from haloviewer.model.run import Run
 from haloviewer.model.saved_checks import SavedValues
-from haloviewer.view.view_json import malformed
+from haloviewer.view.json_values import malformed
 
 if TYPE_CHECKING:
     import h5py

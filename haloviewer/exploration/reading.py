@@ -18,7 +18,7 @@ from haloviewer.exploration.contents import FORMAT, FORMAT_VERSION, SUFFIX, Expl
 from haloviewer.exploration.data import DataChanged, DataMissing, read_array, restore_data
 from haloviewer.exploration.explored_run import ExploredRun, Inside
 from haloviewer.exploration.manifest import Manifest, RunEntry
-from haloviewer.exploration.marks import Mark, SeriesMarks, run_digest
+from haloviewer.exploration.marks import NO_MARKS, Mark, SeriesMarks, run_digest
 from haloviewer.exploration.membership import read_membership
 from haloviewer.finders import get_finder
 from haloviewer.model.parameters import Values, parse_values
@@ -28,8 +28,9 @@ from haloviewer.model.run import Run
 from haloviewer.model.saved_checks import SavedValues
 from haloviewer.search.imported import imported_finder, is_imported
 from haloviewer.search.unsearched import unsearched_run
+from haloviewer.view.json_values import malformed, selection_from_json
 from haloviewer.view.view import View
-from haloviewer.view.view_json import malformed, selection_from_json, view_from_json
+from haloviewer.view.view_json import view_from_json
 
 if TYPE_CHECKING:
     import h5py
@@ -100,8 +101,12 @@ class _Reader:
             raise self._errors[0] if self._errors else InputError("This exploration has no run.")
         for number, explored in runs.items():
             against = manifest["runs"][number].get("against")
-            if isinstance(against, int | str):
-                explored.against = runs.get(against) if isinstance(against, int) else against
+            if isinstance(against, int) and against in runs:
+                runs[number] = explored.changed(against=runs[against].id)
+            else:
+                runs[number] = explored.changed(
+                    against=against if isinstance(against, str) else None
+                )
         numbers, current = list(runs), manifest.get("current")
         missing = (error.name for error in self._errors if isinstance(error, DataMissing))
         return Exploration(
@@ -147,27 +152,26 @@ class _Reader:
     def _explored_run(self, number: int, entry: RunEntry, particles: Particles) -> ExploredRun:
         name, group = f"run {number + 1}", self._file[f"runs/{number}"]
         run = _run(entry, group, particles)
-        explored = ExploredRun(run, self._thresholds(run, entry.get("thresholds", {}), name))
+        thresholds = self._thresholds(run, entry.get("thresholds", {}), name)
+        view, inside, marks = View(), None, NO_MARKS
         with self._or_left_out(f"The stability and probabilities of {name}", "membership"):
             if membership := entry.get("membership"):
                 run.set_membership(read_membership(membership, group, run))
         with self._or_left_out(f"The view of {name}", "view"):
             for field, value in entry.get("view", {}).items():
                 with self._or_left_out(f"The setting '{field}' of {name}", "view"):
-                    explored.view = _with_field(explored.view, field, value, run)
+                    view = _with_field(view, field, value, run)
         with self._or_left_out(f"What {name} was searched inside", "selection"):
-            if (inside := entry.get("inside")) and (outer := self._runs.get(inside["run"])):
-                explored.inside = Inside(
+            if (saved := entry.get("inside")) and (outer := self._runs.get(saved["run"])):
+                inside = Inside(
                     outer,
-                    outer.run.parse_thresholds(inside["thresholds"]),
-                    selection_from_json(inside["selection"], outer.run),
-                    str(inside["title"]),
+                    outer.run.parse_thresholds(saved["thresholds"]),
+                    selection_from_json(saved["selection"], outer.run),
+                    str(saved["title"]),
                 )
         with self._or_left_out(f"The work of {name} in other snapshots", "list of haloes"):
-            explored.marks = SeriesMarks(
-                _marks(entry, group, run), tuple(entry.get("left_runs", ()))
-            )
-        return explored
+            marks = SeriesMarks(_marks(entry, group, run), tuple(entry.get("left_runs", ())))
+        return ExploredRun(run, thresholds, view, inside, marks=marks)
 
     def _thresholds(self, run: Run, saved: Values, name: str) -> Values:
         """The first release also saved values that it had refused."""

@@ -7,7 +7,6 @@ import os
 import re
 import shlex
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -28,13 +27,17 @@ from haloviewer.exploration.membership import membership_recipe
 from haloviewer.expressions.syntax import joined_list
 from haloviewer.model.parameters import Json
 from haloviewer.readers.files.options import as_flags
+from haloviewer.view.view import View
 from haloviewer.view.view_json import view_to_json
 
 # Shells refuse longer arguments; Windows is the strictest.
 _LONGEST_ARGUMENT = 6000
 
 
-def as_python(explored: ExploredRun, progress: Progress, dark: bool = True) -> str:
+def as_python(
+    explored: ExploredRun, progress: Progress, dark: bool = True, runs: Sequence[ExploredRun] = ()
+) -> str:
+    """`runs` are the other runs of the exploration, to which this one may refer."""
     source = explored.run.particles.meta.source
     imports, body, rows = ["import haloviewer as hv"], [], ""
     if source is None:
@@ -71,7 +74,7 @@ def as_python(explored: ExploredRun, progress: Progress, dark: bool = True) -> s
         if inner:
             body += _rows_code(inner, imports, progress)
             rows = "rows=rows"
-    view = [f"    {_literal(k)}: {_literal(v)}," for k, v in _view_json(explored).items()]
+    view = [f"    {_literal(k)}: {_literal(v)}," for k, v in _view_json(explored, runs).items()]
     body += ["view = {", *view, "}"] if view else ["view = {}"]
     theme = "" if dark else ', theme="light"'
     body.append(f'hv.save_figure(c, "figure.pdf", view=view{theme})')
@@ -79,7 +82,12 @@ def as_python(explored: ExploredRun, progress: Progress, dark: bool = True) -> s
     return "\n".join([*sorted(set(imports)), "", *body, ""])
 
 
-def as_command(explored: ExploredRun, spill: Callable[[str], str], dark: bool = True) -> str:
+def as_command(
+    explored: ExploredRun,
+    spill: Callable[[str], str],
+    dark: bool = True,
+    runs: Sequence[ExploredRun] = (),
+) -> str:
     """`spill` keeps JSON that is too long for a command line in a file, and gives its path."""
     run, source = explored.run, explored.run.particles.meta.source
     if source is None:
@@ -95,7 +103,7 @@ def as_command(explored: ExploredRun, spill: Callable[[str], str], dark: bool = 
         words += ["--set", f"{name}={value}"]
     if inside := inside_recipe(explored):
         words += ["--inside", json_argument(inside)]
-    view = _view_json(explored)
+    view = _view_json(explored, runs)
     if run.membership:
         view["membership"] = membership_recipe(run.membership)
     if view:
@@ -125,10 +133,9 @@ def _quoted_for_cmd(word: str) -> str:
     return "%".join(f'"{part}"' for part in parts)
 
 
-def _view_json(explored: ExploredRun) -> dict[str, Json]:
-    view = view_to_json(replace(explored.view, tree_columns=()))
-    if explored.view.colour_by == "comparison" and explored.against is not None:
-        other = explored.against
+def _view_json(explored: ExploredRun, runs: Sequence[ExploredRun]) -> dict[str, Json]:
+    view = view_to_json(View(**explored.view.values(lambda setting: setting.copied)))
+    if explored.view.colour_by.kind == "comparison" and (other := explored.compared_with(runs)):
         view["against"] = other if isinstance(other, str) else recipe_of(other, other.thresholds)
     return view
 

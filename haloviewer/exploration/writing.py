@@ -14,7 +14,8 @@ from haloviewer.exploration.explored_run import ExploredRun
 from haloviewer.exploration.manifest import Manifest, MarkEntry, RunEntry
 from haloviewer.exploration.marks import Mark
 from haloviewer.exploration.membership import write_membership
-from haloviewer.view.view_json import selection_to_json, view_to_json
+from haloviewer.view.json_values import selection_to_json
+from haloviewer.view.view_json import view_to_json
 
 
 def save_exploration(
@@ -81,7 +82,7 @@ def _describe_mark(mark: Mark) -> MarkEntry:
 
 
 def _describe(explored: ExploredRun, explored_runs: list[ExploredRun], data: int) -> RunEntry:
-    run, inside, against = explored.run, explored.inside, explored.against
+    run, inside, against = explored.run, explored.inside, explored.compared_with(explored_runs)
     return {
         "data": data,
         "method": run.finder.name,

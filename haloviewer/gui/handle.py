@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -64,4 +63,4 @@ class WindowHandle:
         self._given = self._cut = None
 
     def _on_closing(self) -> None:
-        self._last, self._state = replace(self._explored()), None
+        self._last, self._state = self._explored(), None

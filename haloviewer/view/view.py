@@ -1,38 +1,73 @@
 """How one run is being looked at: all that a figure needs beyond the clusters themselves."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+# ruff: noqa: RUF009
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 from haloviewer.model.run import Clusters
 from haloviewer.model.selection import Selection
 from haloviewer.view.camera import Camera, Viewport2D
+from haloviewer.view.colour_by import ColourBy
+from haloviewer.view.json_values import (
+    read_by_key,
+    read_camera,
+    read_choice,
+    read_colour_by,
+    read_flag,
+    read_hex_colour,
+    read_look,
+    read_plot_range,
+    read_texts,
+    read_viewport,
+    selection_from_json,
+)
 from haloviewer.view.look import Look
+from haloviewer.view.settings import Change, Setting, setting
+from haloviewer.view.sky_map import PROJECTIONS
 
 UNIT_SYSTEMS = ("physical", "file")
-COLUMN = "column:"  # begins a `colour_by` that names a column
+_WORK_ON_CLUSTERS = {"redraw": Change.LOOKS | Change.WORK, "undo": True, "follows": True}
 
 
 @dataclass(frozen=True)
 class View:
-    """Empty and None mean the default. Names and colours hang on the clusters' keys."""
+    """Each field is declared here and nowhere else: see `Setting`. Its name is its saved key.
 
-    selection: Selection = field(default_factory=Selection)
-    hidden: Selection = field(default_factory=Selection)
-    isolated: Selection = field(default_factory=Selection)
-    names: Mapping[int, str] = field(default_factory=dict)
-    colours: Mapping[int, str] = field(default_factory=dict)  # "#rrggbb"
-    colour_by: str = "cluster"  # or "level", "density", "comparison", "column:NAME"
-    axes: tuple[str, ...] = ()
-    camera: Camera | None = None
-    projection: str = "auto"  # of the scene, where its axes are a place on the sky
-    flat_axes: tuple[str, ...] = ()
-    flat_window: Viewport2D | None = None
-    plot_range: tuple[float, ...] = ()
-    spheres: bool = False
-    labels: bool = False  # of the largest clusters; named and selected ones always have one
-    units: str = "physical"  # in which every quantity is shown
-    tree_columns: tuple[str, ...] = ()  # as the user chose them
-    look: Look = field(default_factory=Look)
+    An empty value or None leaves the choice to the program.
+    """
+
+    selection: Selection = setting(
+        Selection(), selection_from_json, redraw=Change.SELECTION, undo=True, follows=True
+    )
+    hidden: Selection = setting(Selection(), selection_from_json, **_WORK_ON_CLUSTERS)
+    isolated: Selection = setting(Selection(), selection_from_json, **_WORK_ON_CLUSTERS)
+    # Names and "#rrggbb" colours, by the clusters' keys.
+    names: Mapping[int, str] = setting({}, read_by_key(str), **_WORK_ON_CLUSTERS)
+    colours: Mapping[int, str] = setting({}, read_by_key(read_hex_colour), **_WORK_ON_CLUSTERS)
+    colour_by: ColourBy = setting(
+        ColourBy(), read_colour_by, write=str, redraw=Change.LOOKS, columns=ColourBy.columns
+    )
+    axes: tuple[str, ...] = setting((), read_texts, carried=True, columns=tuple)
+    camera: Camera | None = setting(None, read_camera, carried=True, frames="axes")
+    # Of the scene, where its axes are a place on the sky.
+    projection: str = setting("auto", read_choice("projection", PROJECTIONS), carried=True)
+    flat_axes: tuple[str, ...] = setting((), read_texts, carried=True, columns=tuple)
+    flat_window: Viewport2D | None = setting(None, read_viewport, carried=True, frames="flat_axes")
+    plot_range: tuple[float, ...] = setting(
+        (), read_plot_range, redraw=Change.PLOT_RANGE, stepped=False
+    )
+    spheres: bool = setting(False, read_flag, carried=True)
+    # Of the largest clusters. Named and selected clusters always have a label.
+    labels: bool = setting(False, read_flag, carried=True)
+    units: str = setting(
+        "physical",
+        read_choice("system of units", UNIT_SYSTEMS),
+        redraw=Change.UNITS | Change.VIEWPOINT | Change.LOOKS,
+    )
+    tree_columns: tuple[str, ...] = setting((), read_texts, redraw=Change.LOOKS, copied=False)
+    look: Look = setting(Look(), read_look, redraw=Change.LOOKS, carried=True)
 
     def name_of(self, clusters: Clusters, cluster: int) -> str:
         unnamed = f"#{cluster} core" if clusters.main_body[cluster] else f"#{cluster}"
@@ -41,3 +76,26 @@ class View:
     def names_by_id(self, clusters: Clusters) -> dict[int, str]:
         named = Selection(tuple(self.names)).ids(clusters)
         return {int(cluster): self.name_of(clusters, cluster) for cluster in named}
+
+    def values(self, wanted: Callable[[Setting], object]) -> dict[str, Any]:
+        """The values of the settings whose declaration is `wanted`, by name."""
+        return {name: getattr(self, name) for name, each in SETTINGS.items() if wanted(each)}
+
+    def columns(self) -> list[str]:
+        """Every column and expression that the view shows."""
+        return [
+            text for name, each in SETTINGS.items() for text in each.columns(getattr(self, name))
+        ]
+
+    def reset(self, *names: str) -> "View":
+        """With these settings at their defaults, and the cameras that frame them too."""
+        cameras = (name for name, each in SETTINGS.items() if each.frames in names)
+        return replace(self, **{name: SETTINGS[name].default for name in (*names, *cameras)})
+
+    def without_columns(self, is_missing: Callable[[str], bool]) -> "View":
+        """With each setting at its default if it uses a column that `is_missing`."""
+        using = {name: each.columns(getattr(self, name)) for name, each in SETTINGS.items()}
+        return self.reset(*(name for name, texts in using.items() if any(map(is_missing, texts))))
+
+
+SETTINGS: dict[str, Setting] = {each.name: each.metadata[Setting] for each in fields(View)}

@@ -143,7 +143,7 @@ def test_a_bad_run_costs_only_itself(tmp_path, change):
     assert not opened.whole and opened.notices[0].startswith("Run 1 is left out")
     views = [view_to_json(explored.view) for explored in opened.explored_runs]
     assert views == [wanted["view"] for wanted in expected]
-    save_exploration(opened.frozen(), tmp_path / "rest.hvx", Progress())
+    save_exploration(opened, tmp_path / "rest.hvx", Progress())
 
 
 def test_a_bad_part_of_a_view_costs_only_itself(tmp_path):
@@ -164,7 +164,8 @@ def test_copied_code_searches_the_same_rows(tmp_path, monkeypatch, confined):
     explored = ExploredRun(run, run.parse_thresholds({}))
     if confined == "before any search":
         outer = ExploredRun(unsearched_run(particles), {})
-        explored.inside = Inside(outer, {}, Selection(fixed=np.array([0, 2000])), "a selection")
+        inside = Inside(outer, {}, Selection(fixed=np.array([0, 2000])), "a selection")
+        explored = explored.changed(inside=inside)
     script, made = as_python(explored, Progress()), {}
     exec(script.partition("view =")[0], made)
     np.testing.assert_array_equal(made["c"].labels, run.cut().labels)

@@ -2,7 +2,6 @@
 
 import secrets
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -44,12 +43,10 @@ class _InTheWay(InputError):
 
 def on_screen(state: State) -> FigureSource:
     """What is on screen now, with its clusters finished if they are provisional."""
-    explored = replace(state.explored)
+    explored = state.explored
+    against = state.against if explored.view.colour_by.kind == "comparison" else None
 
     def subject(progress: Progress) -> Subject:
-        against = explored.against
-        if explored.view.colour_by != "comparison":
-            against = None
         other = against.finished_cut(progress) if isinstance(against, ExploredRun) else against
         return subject_of(explored.finished_cut(progress), explored.view, other, progress)
 
@@ -65,7 +62,7 @@ def export_figure(state: State, source: FigureSource, path: Path, layout: Layout
 
 
 def export_catalogue(state: State, path: Path, selected_only: bool, units: str = "file") -> None:
-    explored, inputs = replace(state.explored), input_files(state)
+    explored, inputs = state.explored, input_files(state)
     notes: list[str] = []
 
     def work(progress: Progress, agreed: bool = False) -> list[Path]:
@@ -91,7 +88,7 @@ def export_catalogue(state: State, path: Path, selected_only: bool, units: str =
 
 
 def export_particles(state: State, path: Path) -> None:
-    explored = replace(state.explored)
+    explored = state.explored
 
     def work(progress: Progress) -> list[Path]:
         rows = explored.view.selection.rows(explored.finished_cut(progress))
@@ -113,7 +110,8 @@ def export_rows(
 
 
 def copy_script(state: State, python: bool, done: Callable[[str], None]) -> None:
-    explored, folder, dark = replace(state.explored), own_folder("views"), state.theme.dark
+    explored, folder, dark = state.explored, own_folder("views"), state.theme.dark
+    runs = state.explored_runs
 
     def spill(text: str) -> str:
         folder.mkdir(parents=True, exist_ok=True)
@@ -123,7 +121,9 @@ def copy_script(state: State, python: bool, done: Callable[[str], None]) -> None
         return str(path)
 
     def work(progress: Progress) -> str:
-        return as_python(explored, progress, dark) if python else as_command(explored, spill, dark)
+        if python:
+            return as_python(explored, progress, dark, runs)
+        return as_command(explored, spill, dark, runs)
 
     state.jobs.start("copy", work, done)
 

@@ -10,7 +10,6 @@ from haloviewer.app.state.state import Change, State
 from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Progress
 from haloviewer.model.particles import Particles
-from haloviewer.view.view import COLUMN
 
 
 def check(state: State, name: str, text: str) -> None:
@@ -39,9 +38,8 @@ def forget(state: State, name: str) -> None:
 def _require_unused(state: State, name: str) -> None:
     """A run that undo can bring back counts too: it could no longer be made again."""
     particles = state.particles
-    for explored in {*state.explored_runs, *state.history.runs()}:
-        run, view = explored.run, explored.view
-        shown = (*view.axes, *view.flat_axes, view.colour_by.partition(COLUMN)[2])
+    for explored in state.runs_in_memory:
+        run, shown = explored.run, explored.view.columns()
         users = {"a run": (*run.features, run.where), "an axis or the colours": shown}
         for user, texts in users.items() if run.particles is particles else ():
             if any(_uses(particles, text, name) for text in texts):

@@ -49,7 +49,7 @@ class Film:
     def __init__(self, state: State, player: SeriesPlayer) -> None:
         self.index, self.clock = player.index or 0, player.clock
         self._state, self._snapshots, self._search = state, player.snapshots, player.search()
-        self._explored = outer = replace(player.outermost())
+        self._explored = outer = player.outermost()
         self._inner = None if outer.run is state.run else (state.view.selection, state.clusters)
         self._shown = state.view
         self._against = outer.against if isinstance(outer.against, str) else None
@@ -100,10 +100,11 @@ class Film:
         explored, layout = self._explored, settings.layout
         clusters, own = explored.finished_cut(progress), explored.view
         carried = self._inner and carried_selection(*self._inner, explored.run)
-        marked = {name: getattr(own, name) for name in ("hidden", "isolated", "names", "colours")}
-        view = replace(self._shown, selection=carried or own.selection, **marked)
-        if view.colour_by == "comparison" and self._against is None:
-            view = replace(view, colour_by="cluster")  # the other run is of this snapshot only
+        followed = own.values(lambda setting: setting.follows)
+        followed["selection"] = carried or own.selection
+        view = replace(self._shown, **followed)
+        if view.colour_by.kind == "comparison" and self._against is None:
+            view = view.reset("colour_by")  # the other run is of this snapshot only
         paint = paint_particles(clusters, view, THEMES[settings.theme])
         if view.camera is None:
             axes = scene_axes(clusters.run, view.axes, view.projection)
@@ -114,7 +115,7 @@ class Film:
             view = replace(view, camera=camera)
         if framing.follow:
             view = centred(view, followed_centre(view.selection, clusters))
-        if view.colour_by == "cluster":
+        if view.colour_by.kind == "cluster":
             # Else every halo would have another colour in every frame.
             largest = np.argsort(-clusters.n, kind="stable")[:_KEEPING_COLOUR]
             colours = {clusters.key_of(each): paint.cluster_colour(each) for each in largest}

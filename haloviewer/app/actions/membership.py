@@ -15,7 +15,7 @@ from haloviewer.model.membership import Membership
 from haloviewer.model.run import Run
 from haloviewer.model.table_kinds import row_noun
 from haloviewer.render.axes.wording import counted
-from haloviewer.view.view import COLUMN
+from haloviewer.view.colour_by import ColourBy
 
 JOB = "membership"
 _LIKELY = 0.5
@@ -83,21 +83,21 @@ def _measure(state: State, samples: int, report: Callable[[Membership], Notice])
         return found.complete(progress)
 
     def done(membership: Membership) -> None:
-        if explored.run is not clusters.run:
+        if explored not in state.explored_runs:
             return
         clusters.run.membership = membership
         if state.run is clusters.run:
-            state.show(state.explored)  # which gives the particles the new columns
+            state.show(state.explored.id)  # which gives the particles the new columns
         state.announce(Change.WORK)
         notice = report(membership)
-        state.noticed.emit(notice if state.explored is explored else Notice(notice.text))
+        state.noticed.emit(notice if state.explored == explored else Notice(notice.text))
 
     state.jobs.start(JOB, work, done)
 
 
 def _colour_by(state: State, run: Run, column: str) -> None:
     if state.run is run:
-        state.set_view(colour_by=COLUMN + state.particles.run_columns[column])
+        state.set_view(colour_by=ColourBy("column", state.particles.run_columns[column]))
 
 
 def _summary(membership: Membership) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 from PySide6.QtCore import QObject, Signal
 
 from haloviewer.app.actions.halo_points import halo_points, last_snapshot
-from haloviewer.app.actions.searching import find, first_cut
+from haloviewer.app.actions.searching import find, first_cut, spare_runs
 from haloviewer.app.startup.early_search import EarlySearch
 from haloviewer.app.state.jobs import MAIN_JOB
 from haloviewer.app.state.state import Change, Notice, Series, State
@@ -35,7 +35,8 @@ from haloviewer.model.particles import Particles
 from haloviewer.model.run import Clusters, Run
 from haloviewer.model.selection import Selection
 from haloviewer.readers import Header, load, read_header, recognises
-from haloviewer.search.unsearched import is_searched, unsearched_run
+from haloviewer.search.unsearched import unsearched_run
+from haloviewer.view.colour_by import ColourBy
 from haloviewer.view.view import View
 
 DEFAULT_SEARCH = Search(METHODS[0])
@@ -201,16 +202,12 @@ class Opener(QObject):
         clusters = first_cut(explored, progress)
         state, keep = self._state, request is not None and request.keep_runs
         if selected is not None:
-            explored.view = View(carried_selection(*selected, explored.run))
+            explored = explored.changed(selection=carried_selection(*selected, explored.run))
 
         def show() -> None:
-            cuts = state.cuts() if keep else {}
-            holders = {each.inside.outer for each in cuts if each.inside}
-            cuts = {
-                each: cut for each, cut in cuts.items() if is_searched(each.run) or each in holders
-            }
-            if cuts:
-                state.change_runs("Load again", {**cuts, explored: clusters}, explored)
+            spare = spare_runs(state.explored_runs)
+            if keep and spare != state.explored_runs:
+                state.change_runs("Load again", explored, clusters, without=spare)
                 self.replaced.emit(request)
             else:
                 series = state.series if keep else request.series if request else None
@@ -234,7 +231,7 @@ class Opener(QObject):
     def _browse(self, path: Path, progress: Progress) -> Finish:
         catalogue: Catalogue = read_catalogue(path, members=False)
         points = halo_points(catalogue, path.name)
-        view = View(colour_by="column:mass", isolated=last_snapshot(points))
+        view = View(colour_by=ColourBy("column", "mass"), isolated=last_snapshot(points))
         show = self._prepare(points, Request(path, view=view), None, progress)
 
         def finish() -> None:

@@ -150,11 +150,11 @@ class ExplorationSaver(QObject):
         state = self._state
         current = state.explored_runs.index(state.explored)
         folder = state.series.folder if state.series else None
-        return Exploration(state.explored_runs, current, self._layout(), folder).frozen()
+        return Exploration(state.explored_runs, current, self._layout(), folder)
 
     def _look(self) -> object:
         explored = self._state.explored
-        return explored, explored.view, explored.against
+        return explored.id, explored.view, explored.against
 
     def _on_change(self, reasons: Change) -> None:
         looked_at, self._looked_at = self._looked_at, self._look()

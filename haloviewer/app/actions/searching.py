@@ -1,6 +1,6 @@
 """Running finders in the background, and keeping the list of their runs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -14,7 +14,7 @@ from haloviewer.app.state.state import Change, State
 from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Progress
 from haloviewer.batch.series import Search, run_search
-from haloviewer.exploration.explored_run import ExploredRun, Inside
+from haloviewer.exploration.explored_run import ExploredRun, Inside, RunId
 from haloviewer.exploration.following import as_cluster, carried_selection
 from haloviewer.model.particles import Particles
 from haloviewer.model.results import NextStep
@@ -24,7 +24,7 @@ from haloviewer.render.colour.hues import hues_of
 from haloviewer.render.raster.warm_up import warm_up_drawing
 from haloviewer.search.imported import is_imported
 from haloviewer.search.unsearched import is_searched
-from haloviewer.view.view import View
+from haloviewer.view.view import SETTINGS, View
 
 # Apart from the main job, so that the first search of the data goes on.
 IMPORT_JOB = "import"
@@ -101,7 +101,7 @@ def find(
 ) -> None:
     """`found` is this search's run, if it has been made already."""
     particles, shown, selection = state.particles, state.clusters, state.view.selection
-    imports = is_imported(search.method)
+    imports, shown_id = is_imported(search.method), state.explored.id
 
     def work(progress: Progress) -> tuple[ExploredRun, Clusters]:
         if found:
@@ -110,33 +110,30 @@ def find(
             explored = new_explored_run(particles, search, inside, progress)
         clusters = first_cut(explored, progress)
         # A selection that is drilled into has become the run.
-        if inside is None or inside.outer.run is not shown.run:
+        if inside is None or inside.outer.id != shown_id:
             carried = carried_selection(selection, shown, explored.run)
-            explored.view = View(as_cluster(carried, clusters))
+            explored = explored.changed(selection=as_cluster(carried, clusters))
         return explored, clusters
 
     def done(outcome: tuple[ExploredRun, Clusters]) -> None:
         explored, clusters = outcome
-        cuts = state.cuts()
-        if inside is not None and inside.outer not in cuts:
+        if inside is not None and inside.outer not in state.explored_runs:
             return
         if imports and state.particles is not particles:
             return
         if state.view.selection is not selection and state.particles is particles:
-            explored.view = View(
-                carried_selection(state.view.selection, state.clusters, explored.run)
-            )
-        explored.view = view_carried(state.explored, explored)
+            carried = carried_selection(state.view.selection, state.clusters, explored.run)
+            explored = explored.changed(selection=carried)
+        explored = explored.changed(view=view_carried(state.explored, explored))
         if are_spheres(clusters):
-            explored.view = replace(explored.view, spheres=True)
+            explored = explored.changed(spheres=True)
         if inside is None and state.particles is particles:
-            explored.against = _against_after(state.explored, imports)
-        holders = {each.inside.outer for each in (*cuts, explored) if each.inside}
-        cuts = {each: cut for each, cut in cuts.items() if is_searched(each.run) or each in holders}
+            explored = explored.changed(against=_against_after(state, imports))
+        spare = spare_runs([*state.explored_runs, explored])
         # The first search of some data is where undo ends.
-        if cuts or any(step.lists for step in state.history.done):
+        if spare != state.explored_runs or any(step.lists for step in state.history.done):
             title = f"{'Import' if imports else 'Run'} {explored.run.finder.title}"
-            state.change_runs(title, {**cuts, explored: clusters}, explored)
+            state.change_runs(title, explored, clusters, without=spare)
             state.announce(Change.WORK)
         else:
             state.set_runs({explored: clusters}, explored)
@@ -146,19 +143,25 @@ def find(
     state.jobs.start(IMPORT_JOB if imports else MAIN_JOB, work, done, failed)
 
 
-def _against_after(shown: ExploredRun, imports: bool) -> ExploredRun | str | None:
+def spare_runs(runs: Sequence[ExploredRun]) -> list[ExploredRun]:
+    """Particles that were not searched need no place in the list, unless a run lies inside them."""
+    outer = {each.inside.outer for each in runs if each.inside}
+    return [each for each in runs if not is_searched(each.run) and each not in outer]
+
+
+def _against_after(state: State, imports: bool) -> RunId | str | None:
     """What a new run is compared with. An imported catalogue is there to be compared."""
-    if is_searched(shown.run) and (imports or is_imported(shown.run.finder.name)):
-        return shown
-    against = shown.against
-    return (
-        against if isinstance(against, str | None) or is_imported(against.run.finder.name) else None
-    )
+    if state.has_run and (imports or is_imported(state.run.finder.name)):
+        return state.explored.id
+    if isinstance(state.against, ExploredRun) and not is_imported(state.against.run.finder.name):
+        return None
+    return state.explored.against
 
 
-def switch_to(state: State, explored: ExploredRun) -> None:
-    explored.view = view_carried(state.explored, explored)
-    state.show(explored)
+def switch_to(state: State, run_id: RunId) -> None:
+    (wanted,) = (each for each in state.explored_runs if each.id == run_id)
+    state.update(run_id, view=view_carried(state.explored, wanted))
+    state.show(run_id)
 
 
 def on_this_run(state: State, act: Callable[[Answer], None]) -> Callable[[Answer], None]:
@@ -169,8 +172,8 @@ def on_this_run(state: State, act: Callable[[Answer], None]) -> Callable[[Answer
         if explored not in state.explored_runs:
             state.report(InputError("The run changed while the dialog was open. Please try again."))
             return
-        if explored is not state.explored:
-            switch_to(state, explored)
+        if explored != state.explored:
+            switch_to(state, explored.id)
         act(answer)
 
     return answered
@@ -178,10 +181,11 @@ def on_this_run(state: State, act: Callable[[Answer], None]) -> Callable[[Answer
 
 def remove_run(state: State) -> None:
     """Forget the run on show, and the runs inside it. The last one stays."""
-    cuts = {each: cut for each, cut in state.cuts().items() if state.explored not in each.lineage()}
-    if cuts:
+    gone = [each for each in state.explored_runs if state.explored in each.lineage()]
+    if kept := [each for each in state.explored_runs if each not in gone]:
         inside = state.explored.inside
-        state.change_runs("Forget the run", cuts, inside.outer if inside else list(cuts)[-1])
+        shown = state.latest(inside.outer) if inside else kept[-1]
+        state.change_runs("Forget the run", shown, without=gone)
         state.announce(Change.WORK)
 
 
@@ -189,11 +193,10 @@ def view_carried(old: ExploredRun, new: ExploredRun) -> View:
     """The new run's view, looking at the same particles in the same way as the old one did."""
     if old.run.particles is not new.run.particles:
         return new.view
-    names = ["axes", "projection", "flat_axes", "spheres", "labels", "look"]
+    carried = old.view.values(lambda setting: setting.carried)
     if old.inside == new.inside:
-        names += ["camera", "flat_window"]
-    view = replace(new.view, **{name: getattr(old.view, name) for name in names})
-    same_axes = (view.axes, view.flat_axes) == (new.view.axes, new.view.flat_axes)
-    if old.inside != new.inside and not same_axes:
-        return replace(view, camera=None, flat_window=None)
-    return view
+        return replace(new.view, **carried)
+    # A run on other rows keeps its own camera, for as long as it keeps its axes.
+    differing = (name for name, value in carried.items() if value != getattr(new.view, name))
+    shared = {name: carried[name] for name in differing if not SETTINGS[name].frames}
+    return replace(new.view.reset(*shared), **shared)

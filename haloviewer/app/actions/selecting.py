@@ -150,7 +150,7 @@ def remove_unbound(state: State) -> None:
         return index_ranges.from_indices(run.sorted_index[bound], len(run.result.order)), len(rows)
 
     def done(outcome: tuple[np.ndarray, int]) -> None:
-        if state.explored is explored and state.view.selection == selection:
+        if state.explored == explored and state.view.selection == selection:
             kept, count = outcome
             if unbound := count - index_ranges.size(kept):
                 state.edit("Remove unbound particles", selection=Selection(fixed=kept))
@@ -182,7 +182,7 @@ def go_to_id(state: State, text: str) -> None:
         return int(explored.run.sorted_index[rows[0]])
 
     def done(sorted_index: int) -> None:
-        if state.explored is explored:
+        if state.explored == explored:
             select_particle(state, sorted_index)
             frame(state)
 

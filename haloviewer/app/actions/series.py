@@ -12,7 +12,7 @@ from PySide6.QtCore import QObject, Signal
 from haloviewer.analysis.trees.clock import Clock, clock_of
 from haloviewer.app.actions.opening import Opener, Request
 from haloviewer.app.actions.searching import first_cut, new_explored_run, search_of
-from haloviewer.app.state.history import UNDOABLE, Reload, undoable_state
+from haloviewer.app.state.history import Reload, undoable_state
 from haloviewer.app.state.jobs import MAIN_JOB
 from haloviewer.app.state.state import Change, State
 from haloviewer.base.errors import InputError
@@ -92,7 +92,8 @@ class SeriesPlayer(QObject):
 
     def outermost(self) -> ExploredRun:
         explored = self._state.explored
-        return next((each for each in explored.lineage() if each.run.finder.name), explored)
+        searched = (each for each in explored.lineage() if each.run.finder.name)
+        return self._state.latest(next(searched, explored))
 
     def _index_of(self, run: Run) -> int | None:
         source = run.particles.meta.source
@@ -199,19 +200,19 @@ class SeriesPlayer(QObject):
         if state.series is None or here is None:
             return
         shown, began = state.explored, self._work()
-        snapshot, search, before = self.snapshots[index], self.search(), state.cuts()[old]
+        snapshot, search, before = self.snapshots[index], self.search(), state.cut_of(old)
         if not state.has_run:
             search = replace(state.series.search, load_options=search.load_options)
         view, marks, thresholds = old.view, old.marks, old.thresholds
-        inner = state.clusters, Selection() if shown is old else state.view.selection
-        listed = {
-            each: replace(each)
+        inner = state.clusters, Selection() if shown == old else state.view.selection
+        listed = [
+            each
             for each in state.explored_runs
             if not each.inside
             and self._index_of(each.run) == index
             and _settings_of(each.run) == _settings_of(old.run)
             and state.has_run
-        }
+        ]
         held = self._runs.get(index) if self._settings == _settings_of(old.run) else None
         held = next((each.run for each in listed), held)
         if held is None:
@@ -219,7 +220,7 @@ class SeriesPlayer(QObject):
 
         def work(progress: Progress) -> _Arrival:
             # A listed run is gone back to only if it holds no work that the marks lack.
-            digests = {work_digest(c.run, c.view, c.marks): each for each, c in listed.items()}
+            digests = {work_digest(each.run, each.view, each.marks): each for each in listed}
             left = [digest for digest in marks.left_runs if digest in digests][:1]
             if left:
                 explored = digests[left[0]]
@@ -255,22 +256,25 @@ class SeriesPlayer(QObject):
                     self._runs[index] = explored.run
                 self.go_to(index, key)
                 return
-            cuts = state.cuts()
-            reloads = {} if explored in cuts else {explored: self._reloading(explored, index)}
-            if old.inside or any(_needs(each, old) for each in cuts):
+            runs, compared = (
+                state.explored_runs,
+                state.latest(old).compared_with(state.explored_runs),
+            )
+            reloads, without = {}, []
+            if explored in runs:
+                explored = state.latest(explored)
+            else:
+                reloads[explored.id] = self._reloading(explored, index)
+                explored = explored.changed(against=compared if isinstance(compared, str) else None)
+            if old.inside or any(_needs(each, old) for each in runs):
                 left_runs = (*edits["marks"].left_runs, digest)
                 edits["marks"] = replace(edits["marks"], left_runs=left_runs)
             else:
-                reloads[old] = self._reloading(old, here)
-                del cuts[old]
-            if explored not in cuts:
-                explored.against = old.against if isinstance(old.against, str) else None
-            explored.view = _looking_at(state.view, explored.view, centre)
-            state.change_runs(
-                f"Go to {snapshot}", {**cuts, explored: after}, explored, edits, reloads
-            )
-            if isinstance(old.against, ExploredRun) and explored.against is None:
-                other = old.against.run.finder.title
+                reloads[old.id], without = self._reloading(old, here), [old]
+            explored = explored.changed(view=_looking_at(state.view, explored.view, centre))
+            state.change_runs(f"Go to {snapshot}", explored, after, without, edits, reloads)
+            if isinstance(compared, ExploredRun) and explored.against is None:
+                other = compared.run.finder.title
                 state.tell(
                     f"The comparison with {other} stays at {self.snapshots[here]}. "
                     f"To compare here, run or import {other} again."
@@ -300,10 +304,11 @@ def _settings_of(run: Run) -> object:
 
 
 def _needs(explored: ExploredRun, other: ExploredRun) -> bool:
-    return explored.against is other or bool(explored.inside and explored.inside.outer is other)
+    return explored.against == other.id or bool(explored.inside and explored.inside.outer == other)
 
 
 def _looking_at(old: View, new: View, centre: Point | None) -> View:
     """The new view with the old one's axes, and its camera centred on what is followed."""
-    own = {name: getattr(new, name) for name in UNDOABLE}
-    return replace(centred(old, centre), plot_range=(), **own)
+    own = new.values(lambda setting: setting.follows)
+    dropped = old.values(lambda setting: not setting.stepped)
+    return replace(centred(old, centre).reset(*dropped), **own)

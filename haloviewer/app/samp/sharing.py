@@ -7,7 +7,6 @@ import tempfile
 import threading
 import weakref
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -100,7 +99,7 @@ class Samp(QObject):
             closing.join(wait)
 
     def send_rows(self, to: Sequence[Client], selected_only: bool) -> None:
-        explored = replace(self._state.explored)
+        explored = self._state.explored
         particles, selection = explored.run.particles, explored.view.selection
 
         def make(progress: Progress) -> _Made:
@@ -114,7 +113,7 @@ class Samp(QObject):
         self._send(to, "selection" if selected_only else "rows", make)
 
     def send_catalogue(self, to: Sequence[Client]) -> None:
-        explored = replace(self._state.explored)
+        explored = self._state.explored
 
         def make(progress: Progress) -> _Made:
             clusters = explored.finished_cut(progress)

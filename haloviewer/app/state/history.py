@@ -1,17 +1,14 @@
 """Undo and redo of thresholds, selections, names, colours, and the list of runs."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from haloviewer.base.progress import Progress
-from haloviewer.exploration.explored_run import ExploredRun
+from haloviewer.exploration.explored_run import ExploredRun, RunId
 from haloviewer.model.parameters import Values
 from haloviewer.model.run import Clusters
 
-# The parts of a view that undo covers; the camera is not among them.
-UNDOABLE = ("selection", "hidden", "isolated", "names", "colours")
 _MOST_STEPS = 200
 # Beyond this, the oldest steps give way: a run is often forgotten to free its memory.
 _MOST_BYTES = 500_000_000
@@ -25,28 +22,39 @@ def undoable_state(explored: ExploredRun) -> dict[str, Any]:
     return {
         "thresholds": explored.thresholds,
         "marks": explored.marks,
-        **{name: getattr(explored.view, name) for name in UNDOABLE},
+        **explored.view.values(lambda setting: setting.undo),
     }
 
 
 @dataclass(frozen=True)
 class RunList:
-    runs: Mapping[ExploredRun, ExploredRun | str | None]  # each with what it is compared against
-    shown: ExploredRun
+    # For each run, its comparison, which comes back when the other run does.
+    runs: Mapping[RunId, Mapping[str, Any]]
+    shown: RunId
+
+    @classmethod
+    def of(cls, runs: Iterable[ExploredRun], shown: ExploredRun) -> "RunList":
+        return cls({each.id: _comparison_of(each) for each in runs}, shown.id)
+
+
+def _comparison_of(explored: ExploredRun) -> dict[str, Any]:
+    colour_by = explored.view.colour_by
+    colour = {"colour_by": colour_by} if colour_by.kind == "comparison" else {}
+    return {"against": explored.against, **colour}
 
 
 @dataclass(eq=False)
 class Step:
     title: str
-    explored: ExploredRun
+    run_id: RunId
     before: dict[str, Any]
     after: dict[str, Any]
     lists: tuple[RunList, RunList] | None = None  # before and after, if the step changes the list
     # The snapshots of a step through time, which are not kept in memory for undo's sake.
-    reloads: Mapping[ExploredRun, Reload] = field(default_factory=dict)
+    reloads: Mapping[RunId, Reload] = field(default_factory=dict)
 
-    def runs(self) -> set[ExploredRun]:
-        return {self.explored, *(run for each in self.lists or () for run in each.runs)}
+    def runs(self) -> set[RunId]:
+        return {self.run_id, *(run for each in self.lists or () for run in each.runs)}
 
 
 class History:
@@ -63,17 +71,14 @@ class History:
     def end_gesture(self) -> None:
         self._in_gesture, self._open_step = False, None
 
-    @contextmanager
-    def recording(self, title: str, explored: ExploredRun) -> Iterator[None]:
-        before = undoable_state(explored)
-        yield
-        after = undoable_state(explored)
+    def record(self, title: str, old: ExploredRun, new: ExploredRun) -> None:
+        before, after = undoable_state(old), undoable_state(new)
         if after == before:
             return
-        if self._open_step is not None and self._open_step.explored is explored:
+        if self._open_step is not None and self._open_step.run_id == new.id:
             self._open_step.after = after
             return
-        self.add(Step(title, explored, before, after))
+        self.add(Step(title, new.id, before, after))
         self._open_step = self.done[-1] if self._in_gesture else None
 
     def add(self, step: Step) -> None:
@@ -99,20 +104,20 @@ class History:
                     values["thresholds"] = accepted
             steps[:] = [step for step in steps if step.lists or step.before != step.after]
 
-    def runs(self) -> set[ExploredRun]:
+    def runs(self) -> set[RunId]:
         return {run for step in self.done + self.undone for run in step.runs()}
 
-    def limit_memory(self, listed: list[ExploredRun]) -> None:
+    def limit_memory(self, runs: Mapping[RunId, ExploredRun], listed: list[RunId]) -> None:
         """Drop the oldest steps that hold too much beyond the `listed` runs. The newest stays."""
-        seen, particles = set(listed), {explored.run.particles for explored in listed}
+        seen, particles = set(listed), {runs[each].run.particles for each in listed}
         size = 0
         for number, step in reversed(list(enumerate(self.done))):
-            for explored in step.runs() - seen:
+            for explored in (runs[each] for each in step.runs() - seen):
                 result, own = explored.run.result, explored.run.particles
                 arrays = [result.order, result.height, *result.arrays.values()]
                 size += sum(each.nbytes for each in arrays + [m.ids for m in explored.marks.marks])
                 size += 0 if own in particles else _BYTES_A_PARTICLE * len(own)
-                seen.add(explored)
+                seen.add(explored.id)
                 particles.add(own)
             if size > _MOST_BYTES:
                 del self.done[: min(number + 1, len(self.done) - 1)]

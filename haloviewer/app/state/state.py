@@ -1,21 +1,20 @@
 """The one state that links all views. A view asks it to change; it signals; every view redraws."""
 
-import enum
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from PySide6.QtCore import QObject, QTimer, Signal
 
-from haloviewer.app.state.history import UNDOABLE, History, Reload, RunList, Step, undoable_state
+from haloviewer.app.state.history import History, Reload, RunList, Step, undoable_state
 from haloviewer.app.state.jobs import MAIN_JOB, Jobs
 from haloviewer.app.state.memory import return_freed_memory
 from haloviewer.app.state.worker import LatestOnlyWorker
 from haloviewer.base.errors import InputError, describe_failure
 from haloviewer.batch.series import Search, Snapshot
-from haloviewer.exploration.explored_run import ExploredRun
+from haloviewer.exploration.explored_run import ExploredRun, RunId
 from haloviewer.model import index_ranges
 from haloviewer.model.arrays import from_arrays
 from haloviewer.model.parameters import Value, Values
@@ -26,37 +25,13 @@ from haloviewer.render.colour.colouring import Colouring
 from haloviewer.render.colour.paint import Paint, paint_particles
 from haloviewer.render.colour.palette import THEMES, Theme
 from haloviewer.search.unsearched import is_searched, unsearched_run
-from haloviewer.view.view import View
-
-
-class Change(enum.Flag):
-    """The reason for a redraw. Showing another run has them all, but for FRAME and WORK."""
-
-    RUN = enum.auto()
-    RUN_LIST = enum.auto()
-    COLUMNS = enum.auto()  # an expression was named or forgotten
-    THRESHOLDS = enum.auto()  # asked for; CLUSTERS follows
-    CLUSTERS = enum.auto()
-    SELECTION = enum.auto()
-    LOOKS = enum.auto()  # names, colours, what is hidden
-    HOVER = enum.auto()
-    PICK = enum.auto()
-    VIEWPOINT = enum.auto()  # axes, cameras and overlays
-    PLOT_RANGE = enum.auto()
-    THEME = enum.auto()  # light or dark; LOOKS comes with it
-    UNITS = enum.auto()  # physical or the file's; VIEWPOINT and LOOKS come with it
-    FRAME = enum.auto()  # the user wants the selection framed
-    WORK = enum.auto()  # the user did something worth saving
-    PAINT = CLUSTERS | SELECTION | LOOKS | HOVER
-
+from haloviewer.view.settings import Change as Change
+from haloviewer.view.view import SETTINGS, View
 
 _EVERYTHING = ~(Change.FRAME | Change.WORK)
-_REASON_OF_FIELD = {
-    "selection": Change.SELECTION,
-    "plot_range": Change.PLOT_RANGE,
-    **dict.fromkeys(("hidden", "isolated", "names", "colours"), Change.LOOKS | Change.WORK),
-    **dict.fromkeys(("colour_by", "look", "tree_columns"), Change.LOOKS),
-    "units": Change.UNITS | Change.VIEWPOINT | Change.LOOKS,
+_REASONS = {name: setting.redraw for name, setting in SETTINGS.items()} | {
+    "thresholds": Change.THRESHOLDS | Change.WORK,
+    "against": Change.LOOKS,
 }
 
 
@@ -93,12 +68,14 @@ class State(QObject):
         self._memory_timer = QTimer(self, singleShot=True, interval=500)
         self._memory_timer.timeout.connect(self._return_memory)
         self._nothing = ExploredRun(unsearched_run(from_arrays(np.empty((0, 3)))), {})
-        self._listed: list[ExploredRun] = []
-        # The latest cut of each run in memory, listed or kept for undo, and what was asked of it.
-        self._cuts: dict[ExploredRun, tuple[Clusters, Values]] = {}
+        # The latest copy of each run that is listed or kept for undo. Only `update` edits them.
+        self._runs = {self._nothing.id: self._nothing}
+        self._listed: list[RunId] = []
+        self._current = self._nothing.id
+        # The latest cut of each run that is in memory, and the thresholds that were asked of it.
+        self._cuts: dict[RunId, tuple[Clusters, Values]] = {}
         self.series: Series | None = None
         self.theme = THEMES["dark"]
-        self.explored = self._nothing
         self.clusters = self.explored.run.cut()
         self.hovered = -1  # a cluster
         self.picked = -1  # an input row
@@ -108,7 +85,21 @@ class State(QObject):
 
     @property
     def explored_runs(self) -> list[ExploredRun]:
-        return list(self._listed)
+        return [self._runs[run_id] for run_id in self._listed]
+
+    @property
+    def runs_in_memory(self) -> list[ExploredRun]:
+        """The listed runs, and those that are kept for undo."""
+        return [self._runs[run_id] for run_id in self._cuts]
+
+    @property
+    def explored(self) -> ExploredRun:
+        return self._runs[self._current]
+
+    @property
+    def against(self) -> ExploredRun | str | None:
+        """The run or the column that the current run is compared with."""
+        return self.explored.compared_with(self.explored_runs)
 
     @property
     def run(self) -> Run:
@@ -124,7 +115,7 @@ class State(QObject):
 
     @property
     def has_data(self) -> bool:
-        return self.explored is not self._nothing
+        return self.explored != self._nothing
 
     @property
     def has_run(self) -> bool:
@@ -149,67 +140,85 @@ class State(QObject):
     def tell(self, text: str) -> None:
         self.noticed.emit(Notice(text))
 
+    def latest(self, explored: ExploredRun) -> ExploredRun:
+        """A listed run as it is now."""
+        return self._runs[explored.id]
+
+    def cut_of(self, explored: ExploredRun) -> Clusters:
+        return self._cuts[explored.id][0]
+
     def set_runs(self, cuts: Mapping[ExploredRun, Clusters], current: ExploredRun | None) -> None:
         """Start afresh with these runs, each with its cut, and show one of them."""
         self.history.clear()
-        self._cuts |= {explored: (cut, explored.thresholds) for explored, cut in cuts.items()}
-        self._list(RunList(dict.fromkeys(cuts), current or self._nothing))
+        self._runs |= {explored.id: explored for explored in cuts}
+        self._cuts |= {explored.id: (cut, explored.thresholds) for explored, cut in cuts.items()}
+        self._list(RunList.of(cuts, current or self._nothing))
 
     def change_runs(
         self,
         title: str,
-        cuts: Mapping[ExploredRun, Clusters],
         current: ExploredRun,
+        clusters: Clusters | None = None,
+        without: Collection[ExploredRun] = (),
         edits: Mapping[str, Any] | None = None,
-        reloads: Mapping[ExploredRun, Reload] | None = None,
+        reloads: Mapping[RunId, Reload] | None = None,
     ) -> None:
-        """Likewise, as a step that can be undone. `edits` go to the current run's state."""
-        before = undoable_state(current)
-        lists = (
-            RunList({each: each.against for each in self._listed}, self.explored),
-            RunList({each: each.against for each in cuts}, current),
-        )
-        step = Step(title, current, before, {**before, **(edits or {})}, lists, reloads or {})
+        """Show a run and take those of `without` off the list, as a step that can be undone.
+
+        A new run is added to the list with its `clusters`. The `edits` to it are part of the step.
+        """
+        edited, before = current.changed(**edits or {}), self.explored_runs
+        after = [each for each in dict.fromkeys([*before, current]) if each not in without]
+        lists = RunList.of(before, self.explored), RunList.of(after, current)
+        states = undoable_state(current), undoable_state(edited)
+        step = Step(title, current.id, *states, lists, reloads or {})
         self.history.add(step)
-        for explored, cut in cuts.items():
-            if explored not in self._cuts or self._cuts[explored][0] is not cut:
-                asked = step.after["thresholds"] if explored is current else explored.thresholds
-                self._cuts[explored] = cut, asked
-        _put(current, step.after)
+        self._runs[current.id] = edited
+        if clusters is not None:
+            self._cuts[current.id] = clusters, edited.thresholds
         self._list(lists[1], step)
 
-    def cuts(self) -> dict[ExploredRun, Clusters]:
-        return {explored: self._cuts[explored][0] for explored in self._listed}
-
-    def show(self, explored: ExploredRun) -> None:
+    def show(self, run_id: RunId) -> None:
+        # The units are one choice for the whole window.
+        explored = self._runs[run_id] = self._runs[run_id].changed(units=self.view.units)
         if explored.run.particles is not self.particles:
             self.picked, self._spare_codes = -1, None
-        explored.view = replace(explored.view, units=self.view.units)  # one choice for the window
-        self.explored, self.hovered, self._colouring = explored, -1, None
+        self._current, self.hovered, self._colouring = run_id, -1, None
         if explored.run.membership:
             explored.run.set_membership(explored.run.membership)  # another run's columns give way
         self.history.end_gesture()  # a slider that is replaced in mid-drag never ends its own
-        self.clusters = self._cuts[explored][0] if self.has_data else explored.run.cut()
-        if self.has_data and self._cuts[explored][1] != explored.thresholds:
+        self.clusters = self.cut_of(explored) if self.has_data else explored.run.cut()
+        if self.has_data and self._cuts[run_id][1] != explored.thresholds:
             self._request_cut()  # another run's has taken its place in the queue
         self.announce(_EVERYTHING)
 
-    def set_view(self, **changes: Any) -> None:
-        """Change how things are looked at, outside undo."""
+    def update(self, run_id: RunId, **changes: Any) -> None:
+        """Change a run's thresholds, its comparison or the settings of its view, outside undo."""
+        old = self._runs[run_id]
+        new = self._runs[run_id] = old.changed(**changes)
+        if run_id != self._current:
+            return
+        before, after = (vars(each) | vars(each.view) for each in (old, new))
         reasons = Change(0)
-        for name, value in changes.items():
-            if value != getattr(self.view, name):
-                reasons |= _REASON_OF_FIELD.get(name, Change.VIEWPOINT)
-        if "selection" in changes and reasons and len(changes["selection"].fixed):
-            reasons |= Change.WORK
-        self.explored.view = replace(self.view, **changes)
+        for name, reason in _REASONS.items():
+            if before[name] is not after[name] and before[name] != after[name]:
+                reasons |= reason
+        if reasons & Change.SELECTION and len(new.view.selection.fixed):
+            reasons |= Change.WORK  # a lasso takes more effort than a click
+        if reasons & Change.THRESHOLDS:
+            self._request_cut()
         if reasons:
             self.announce(reasons)
 
-    def edit(self, title: str, **edits: Any) -> None:
-        """Change the selection, names, colours or what is hidden, as a step that can be undone."""
-        with self.history.recording(title, self.explored):
-            self.set_view(**edits)
+    def set_view(self, **changes: Any) -> None:
+        """`update` for the current run."""
+        self.update(self._current, **changes)
+
+    def edit(self, title: str, **changes: Any) -> None:
+        """`update` for the current run, as a step that can be undone."""
+        before = self.explored
+        self.update(before.id, **changes)
+        self.history.record(title, before, self.latest(before))
         self._release()
 
     def set_thresholds(self, **values: Value) -> None:
@@ -224,9 +233,8 @@ class State(QObject):
             self.announce(Change.THRESHOLDS)  # the control goes back
             return
         labels = (p.label for p in run.finder.live_parameters if p.name in values)
-        with self.history.recording(f"Change {', '.join(labels)}", self.explored):
-            self._recut(thresholds)
-        self._release()
+        if thresholds != self.explored.thresholds:
+            self.edit(f"Change {', '.join(labels)}", thresholds=thresholds)
 
     def undo(self, backwards: bool = True) -> None:
         if (step := self.history.next_step(backwards)) is None:
@@ -234,28 +242,25 @@ class State(QObject):
         values = step.before if backwards else step.after
         if step.lists is None:
             self.history.move(backwards)
-            if step.explored is not self.explored:
-                self.show(step.explored)
-            self._recut(values["thresholds"])
-            self.set_view(**{name: values[name] for name in UNDOABLE})
+            if step.run_id != self._current:
+                self.show(step.run_id)
+            self.update(step.run_id, **values)
             return
         wanted = step.lists[0 if backwards else 1]
-        if unloaded := [explored for explored in wanted.runs if explored not in self._cuts]:
+        if unloaded := [run_id for run_id in wanted.runs if run_id not in self._cuts]:
             self._reload(unloaded[0], step, backwards)
             return
         self.history.move(backwards)
-        _put(step.explored, values)
+        self._runs[step.run_id] = self._runs[step.run_id].changed(**values)
         self._list(wanted, step)
         self.announce(Change.WORK)
 
-    def set_clusters(
-        self, explored: ExploredRun, clusters: Clusters, asked: Values | None = None
-    ) -> None:
+    def set_clusters(self, run_id: RunId, clusters: Clusters, asked: Values | None = None) -> None:
         """Without the thresholds that were `asked`, it is the latest cut, finished."""
-        if explored not in self._cuts or clusters.run is not explored.run:
+        if run_id not in self._cuts or clusters.run is not self._runs[run_id].run:
             return
-        self._cuts[explored] = clusters, self._cuts[explored][1] if asked is None else asked
-        if explored is self.explored:
+        self._cuts[run_id] = clusters, self._cuts[run_id][1] if asked is None else asked
+        if run_id == self._current:
             self.clusters, self.hovered = clusters, -1
             self.announce(Change.CLUSTERS)
 
@@ -294,70 +299,61 @@ class State(QObject):
         self.jobs.start("free memory", lambda _: return_freed_memory(), lambda _: None, quiet=True)
 
     def _list(self, wanted: RunList, step: Step | None = None) -> None:
-        for explored, against in wanted.runs.items():
-            if isinstance(explored.against, ExploredRun) and explored.against not in wanted.runs:
-                explored.against = None
-            back = isinstance(against, ExploredRun) and against not in self._listed
-            if back and against in wanted.runs and explored.against is None:
-                explored.against = against
+        returning = wanted.runs.keys() - self._listed
+        for run_id, comparison in wanted.runs.items():
+            explored = self._runs[run_id]
+            if isinstance(explored.against, int) and explored.against not in wanted.runs:
+                explored = explored.changed(against=None)
+            if explored.against is None and comparison["against"] in returning:
+                explored = explored.changed(**comparison)
+            self._runs[run_id] = explored
         self._listed = list(wanted.runs)
-        unloaded = [each for each in step.reloads if each not in wanted.runs] if step else []
         self.show(wanted.shown)
-        for explored in unloaded:
-            self._let_go(explored)
-            explored.run = self._nothing.run
-        self.history.limit_memory(self._listed)
+        for run_id in step.reloads.keys() - wanted.runs if step else ():
+            self._unload(run_id)
+        self.history.limit_memory(self._runs, self._listed)
         self._release()
 
     def _release(self) -> None:
         """Let go of the runs that neither undo nor redo can bring back."""
-        if unlisted := self._cuts.keys() - self._listed:
-            for explored in unlisted - self.history.runs():
-                self._let_go(explored)
+        if unlisted := self._runs.keys() - {self._nothing.id, *self._listed}:
+            for run_id in unlisted - self.history.runs():
+                self._unload(run_id)
+                del self._runs[run_id]
 
-    def _let_go(self, explored: ExploredRun) -> None:
-        del self._cuts[explored]
-        if not any(other.run is explored.run for other in self._cuts):
+    def _unload(self, run_id: RunId) -> None:
+        run = self._runs[run_id].run
+        self._cuts.pop(run_id, None)
+        self.update(run_id, run=self._nothing.run)
+        if not any(other.run is run for other in self._runs.values()):
             # Caches may refer back to their run, and so would outlive it.
-            explored.run.cache.clear()
+            run.cache.clear()
         self._memory_timer.start()
 
-    def _reload(self, explored: ExploredRun, step: Step, backwards: bool) -> None:
-        reload, thresholds = step.reloads[explored], explored.thresholds
+    def _reload(self, run_id: RunId, step: Step, backwards: bool) -> None:
+        reload, thresholds = step.reloads[run_id], self._runs[run_id].thresholds
 
         def done(clusters: Clusters) -> None:
             if self.history.next_step(backwards) is step:
-                explored.run, self._cuts[explored] = clusters.run, (clusters, thresholds)
+                self._cuts[run_id] = clusters, thresholds
+                self.update(run_id, run=clusters.run)
                 self.undo(backwards)
 
         self.jobs.start(MAIN_JOB, lambda progress: reload(thresholds, progress), done)
 
-    def _recut(self, thresholds: Values) -> None:
-        if thresholds != self.explored.thresholds:
-            self.explored.thresholds = thresholds
-            self._request_cut()
-            self.announce(Change.THRESHOLDS | Change.WORK)
-
     def _request_cut(self) -> None:
-        explored, run, thresholds = self.explored, self.run, self.explored.thresholds
+        run_id, run, thresholds = self._current, self.run, self.explored.thresholds
 
         def failed(error: Exception) -> None:
             self.report(error)
-            if explored in self._cuts:
-                accepted = self._cuts[explored][1]
+            if run_id in self._cuts:
+                accepted = self._cuts[run_id][1]
                 self.history.withdraw(thresholds, accepted)
-                if explored.thresholds is thresholds:
-                    explored.thresholds = accepted
-                    self.announce(Change.THRESHOLDS)
+                if self._runs[run_id].thresholds is thresholds:
+                    self.update(run_id, thresholds=accepted)
 
         self.cutter.post(
             lambda: run.finder.quick_cut(run, thresholds),
-            lambda clusters: self.set_clusters(explored, clusters, thresholds),
+            lambda clusters: self.set_clusters(run_id, clusters, thresholds),
             failed,
         )
-
-
-def _put(explored: ExploredRun, values: Mapping[str, Any]) -> None:
-    """The reverse of `undoable_state`."""
-    explored.thresholds, explored.marks = values["thresholds"], values["marks"]
-    explored.view = replace(explored.view, **{name: values[name] for name in UNDOABLE})

@@ -14,6 +14,7 @@ from haloviewer.model.results import Advice
 from haloviewer.model.run import Clusters
 from haloviewer.render.colour.colouring import Colouring, colouring_by
 from haloviewer.search.advice import advise
+from haloviewer.view.colour_by import ColourBy
 
 Compared = tuple[Comparison, Clusters | str]  # with the clusters or column that it was made against
 
@@ -43,10 +44,10 @@ class BackgroundUpdates(QObject):
         if self._finished.error:
             self._state.noticed.emit(Notice(self._finished.error, is_error=True))
         elif self._finished.value is not None:
-            self._state.set_clusters(self._state.explored, self._finished.value)
+            self._state.set_clusters(self._state.explored.id, self._finished.value)
 
     def _plan_comparison(self) -> Plan[Compared]:
-        clusters, against = self._state.clusters, self._state.explored.against
+        clusters, against = self._state.clusters, self._state.against
         if against is None or not self._state.has_run:
             return None
 
@@ -63,10 +64,10 @@ class BackgroundUpdates(QObject):
     def _plan_colouring(self) -> Plan[Colouring]:
         state = self._state
         run, clusters, view, compared = state.run, state.clusters, state.view, self.comparison.value
-        if view.colour_by in ("cluster", "level"):
+        if view.colour_by.per_cluster:
             return None
-        if view.colour_by != "comparison":
-            inputs = state.explored, view.colour_by, run.membership, view.look.colour_range
+        if view.colour_by.kind != "comparison":
+            inputs = run, view.colour_by, run.membership, view.look.colour_range
             return inputs, lambda _: colouring_by(run, view.colour_by, view.look.colour_range)
         if compared is None:
             return None
@@ -78,7 +79,7 @@ class BackgroundUpdates(QObject):
         state, colouring = self._state, self._colouring
         if colouring.error:
             state.noticed.emit(Notice(colouring.error, is_error=True))
-            state.set_view(colour_by="cluster")
+            state.set_view(colour_by=ColourBy())
         # While new colours are on their way the old ones stay, or a drag would flicker.
-        elif colouring.value is not None or state.view.colour_by in ("cluster", "level"):
+        elif colouring.value is not None or state.view.colour_by.per_cluster:
             state.set_colouring(colouring.value)

@@ -20,9 +20,9 @@ class Subject:
 def subject_of(
     clusters: Clusters, view: View, against: Clusters | str | None, progress: Progress
 ) -> Subject:
-    if view.colour_by in ("cluster", "level"):
+    if view.colour_by.per_cluster:
         return Subject(clusters, view, None)
-    if view.colour_by != "comparison":
+    if view.colour_by.kind != "comparison":
         return Subject(
             clusters, view, colouring_by(clusters.run, view.colour_by, view.look.colour_range)
         )

@@ -152,8 +152,8 @@ class FinderControls(QWidget):
         state = self._state
         if reasons & Change.RUN_LIST:
             listed = enumerate(titles_of(state.explored_runs).items(), 1)
-            titles = {explored: f"{number}. {title}" for number, (explored, title) in listed}
-            self.runs.offer(titles.items(), state.explored)
+            titles = {explored.id: f"{number}. {title}" for number, (explored, title) in listed}
+            self.runs.offer(titles.items(), state.explored.id)
             self._runs_row.setVisible(len(titles) > 1)
         if reasons & Change.RUN:
             run = state.run

@@ -17,6 +17,7 @@ from haloviewer.gui.plots.plotting import rounded
 from haloviewer.gui.widgets.widgets import Combo, VerticalScroller, column, label, row
 from haloviewer.model.parameters import Parameter
 from haloviewer.plots.charts import Chart, score_chart
+from haloviewer.view.colour_by import ColourBy
 
 _CURVE_POINTS = 41
 _LABEL_WORDS = ("label", "grp", "group", "truth", "class", "member", "cluster", "halo", "type")
@@ -48,9 +49,9 @@ class ComparePanel(QWidget):
         scroller.setFixedWidth(260)
         self.setLayout(row(scroller, self.curve, stretch=1))
         self.scores = Derived(state, "scores", self._plan_scores, delay=200, quiet=False)
-        self.against.chosen.connect(self._choose)
+        self.against.chosen.connect(lambda other: state.update(state.explored.id, against=other))
         self.colour.clicked.connect(
-            lambda on: state.set_view(colour_by="comparison" if on else "cluster")
+            lambda on: state.set_view(colour_by=ColourBy("comparison" if on else "cluster"))
         )
         self.curve.clicked.connect(self._set_threshold)
         self.scores.ready.connect(self._show_curve)
@@ -65,22 +66,15 @@ class ComparePanel(QWidget):
     def _parameter(self) -> Parameter | None:
         return next((p for p in self._state.run.finder.live_parameters if p.choices is None), None)
 
-    def _choose(self, against: ExploredRun | str | None) -> None:
-        state = self._state
-        state.explored.against = against
-        if against is None and state.view.colour_by == "comparison":
-            state.set_view(colour_by="cluster")
-        state.announce(Change.LOOKS)
-
     def _on_change(self, reasons: Change) -> None:
         state = self._state
         if reasons & Change.RUN_LIST:
             runs = {
-                explored: f"run {number}. {title}"
+                explored.id: f"run {number}. {title}"
                 for number, (explored, title) in enumerate(
                     titles_of(state.explored_runs).items(), 1
                 )
-                if explored is not state.explored
+                if explored != state.explored
                 and explored.run.particles is state.particles
                 and explored.run.finder.name
             }
@@ -96,7 +90,7 @@ class ComparePanel(QWidget):
             )
         if reasons & Change.LOOKS:
             self.colour.setEnabled(state.explored.against is not None)
-            self.colour.setChecked(state.view.colour_by == "comparison")
+            self.colour.setChecked(state.view.colour_by.kind == "comparison")
         if reasons & (Change.SELECTION | Change.LOOKS):
             self._show_verdict()
         if reasons & Change.CLUSTERS and self.scores.value is not None:
@@ -134,7 +128,7 @@ class ComparePanel(QWidget):
 
     def _plan_scores(self) -> Plan[tuple[np.ndarray, np.ndarray]]:
         explored, parameter = self._state.explored, self._parameter()
-        run, against = explored.run, explored.against
+        run, against = explored.run, self._state.against
         if not self._watched or against is None or parameter is None:
             return None
         others = {

@@ -19,7 +19,7 @@ from haloviewer.gui.widgets.widgets import button, column, empty, label, row
 from haloviewer.gui.widgets.wrapping_bar import WrappingBar
 from haloviewer.model.particles import Particles
 from haloviewer.render.axes.wording import shortened
-from haloviewer.view.view import COLUMN
+from haloviewer.view.colour_by import COLUMN_PREFIX, ColourBy
 
 
 class ViewerPanel(QWidget):
@@ -35,7 +35,7 @@ class ViewerPanel(QWidget):
             ColumnCombo(state, f"The column along the {side} axis", 4)
             for side in ("horizontal", "vertical")
         ]
-        self.colour = ColumnCombo(state, "What the points' colours show", 8, COLUMN)
+        self.colour = ColumnCombo(state, "What the points' colours show", 8, COLUMN_PREFIX)
         self.lasso = button(
             "Lasso", "Drag round points to select them (L). Ctrl adds, Shift subtracts."
         )
@@ -106,9 +106,9 @@ class ViewerPanel(QWidget):
     def show_look(self) -> None:
         self.look.open_under(self.look_button)
 
-    def _choose_colour(self, mode: str) -> None:
-        if mode != (view := self._state.view).colour_by:
-            self._state.set_view(colour_by=mode, look=replace(view.look, colour_range=()))
+    def _choose_colour(self, text: str) -> None:
+        if (chosen := ColourBy.parse(text)) != (view := self._state.view).colour_by:
+            self._state.set_view(colour_by=chosen, look=replace(view.look, colour_range=()))
 
     def _choose_axis(self, number: int, name: str) -> None:
         particles = self._state.particles
@@ -136,7 +136,7 @@ class ViewerPanel(QWidget):
             self._show_crumbs()
         if reasons & (Change.LOOKS | Change.COLUMNS):
             self.colour.offer_columns(self._colour_modes())
-            self.colour.show_column(view.colour_by)
+            self.colour.show_column(str(view.colour_by))
         if reasons & (Change.VIEWPOINT | Change.COLUMNS):
             shown = view.axes or state.particles.columns["position"].components
             for combo, name in zip(
@@ -158,7 +158,7 @@ class ViewerPanel(QWidget):
             }
         if state.explored.against is not None:
             modes["comparison"] = "comparison"
-        return modes | {COLUMN + name: name for name in state.particles.value_names()}
+        return modes | {COLUMN_PREFIX + name: name for name in state.particles.value_names()}
 
     def _show_crumbs(self) -> None:
         lineage = self._state.explored.lineage()
@@ -175,7 +175,7 @@ class ViewerPanel(QWidget):
                     button(
                         text,
                         "Go back to this run",
-                        partial(switch_to, self._state, explored),
+                        partial(switch_to, self._state, explored.id),
                         "link",
                     )
                 )

@@ -381,7 +381,7 @@ class Menus(QObject):
 
     def _back_out(self) -> None:
         if (inside := self._state.explored.inside) is not None:
-            switch_to(self._state, inside.outer)
+            switch_to(self._state, inside.outer.id)
 
     def _list_recent(self) -> None:
         files = self._files

@@ -16,7 +16,7 @@ from haloviewer.render.colour.palette import (
     UNCLUSTERED,
 )
 from haloviewer.spatial.threads import map_chunks
-from haloviewer.view.view import COLUMN
+from haloviewer.view.colour_by import ColourBy
 
 _LOGARITHMIC_SPAN = 100
 _MOST_CATEGORIES = 200
@@ -48,14 +48,14 @@ def ramp_codes(values: np.ndarray, low: float, high: float) -> np.ndarray:
         )
 
 
-def colouring_by(run: Run, colour_by: str, limits: tuple[float, ...] = ()) -> Colouring:
-    """For "density" or "column:NAME". This may read the column from the file.
+def colouring_by(run: Run, colour_by: ColourBy, limits: tuple[float, ...] = ()) -> Colouring:
+    """By density or by a column. This may read the column from the file.
 
     `limits` are the values at the two ends of the colour map; without them it follows the data.
     """
-    if colour_by == "density":
+    if colour_by.kind == "density":
         return _ramp(run.result.height, None, run.result.height_label, 0.0, limits)
-    name = colour_by.removeprefix(COLUMN)
+    name = colour_by.column
     particles = run.particles
     if not particles.column(name).numeric:
         return _categories(name, *np.unique(particles[name][run.result.order], return_inverse=True))

@@ -71,7 +71,7 @@ def paint_particles(
         if cluster >= 0:
             cluster_codes[cluster] = FIRST_CUSTOM + custom.index(colour)
     legend = None
-    if view.colour_by == "level":
+    if view.colour_by.kind == "level":
         legend = Legend("hierarchy level", 0, int(clusters.level.max(initial=1)))
         cluster_codes = ramp_codes(clusters.level, legend.low, legend.high)
 
@@ -91,9 +91,9 @@ def paint_particles(
     shown = view.isolated.ranges(clusters) if view.isolated else index_ranges.single(0, count)
     shown = index_ranges.difference(shown, view.hidden.ranges(clusters))
     # A cluster's match lies partly outside it, and that part is what a comparison is there to show.
-    matched = view.colour_by == "comparison" and len(view.selection.keys) == 1
+    matched = view.colour_by.kind == "comparison" and len(view.selection.keys) == 1
     dimmed = bool(len(selected)) and not matched
-    look, by_density = view.look, view.colour_by == "density"
+    look, by_density = view.look, view.colour_by.kind == "density"
     palette = palette_for(theme, custom, look.colour_map, look.unclustered)
     return Paint(
         clusters, palette, codes, cluster_codes, selected, shown, dimmed, legend, look, by_density

@@ -19,6 +19,7 @@ from haloviewer.exploration.explored_run import ExploredRun
 from haloviewer.exploration.script import as_command, as_python
 from haloviewer.finders import METHODS
 from haloviewer.mocks.samples import BOX, GAIA_FIELD
+from haloviewer.view.colour_by import ColourBy
 from haloviewer.view.view import View
 from tests.clumps import three_clumps
 
@@ -194,7 +195,9 @@ def test_it_is_saved_with_the_exploration(tmp_path, from_file):
     run = hv.find(particles, features="auto")
     found = hv.membership(run.cut(), samples=3)
     particles.define("sure", "probability > 0.9")
-    explored = ExploredRun(run, run.parse_thresholds({}), View(colour_by="column:probability"))
+    explored = ExploredRun(
+        run, run.parse_thresholds({}), View(colour_by=ColourBy("column", "probability"))
+    )
     save_exploration(Exploration([explored], 0), tmp_path / "a.hvx", Progress())
     (clusters,) = hv.load_exploration(tmp_path / "a.hvx")
     opened = clusters.run.particles

@@ -42,10 +42,10 @@ def test_a_cut_that_another_runs_displaces_is_made_later(session):
     run(session)
     state.cutter.post(go_on.wait, lambda _: None)
     state.set_thresholds(min_size=50)
-    switch_to(state, first)
+    switch_to(state, first.id)
     state.set_thresholds(min_size=35)
     go_on.set()
-    switch_to(session.settle().state, state.explored_runs[1])
+    switch_to(session.settle().state, state.explored_runs[1].id)
     assert session.settle().state.clusters.thresholds["min_size"] == 50
 
 
@@ -71,15 +71,17 @@ def test_loading_again_keeps_the_particles_selected(session):
 
 def test_forgetting_is_undone_with_inner_runs_names_and_comparisons(session):
     state, first = session.state, session.state.explored
-    second = first.against = run(session)
+    second = run(session)
+    state.update(first.id, against=second.id)
     selecting.rename(state, session.key("host"), "Sgr")
     selecting.select_clusters(state, [0])
     inner = run(session, inside=inside_selection(state))
-    switch_to(state, second)
+    switch_to(state, second.id)
     remove_run(state)
-    assert state.explored_runs == [first] and first.against is None
+    assert state.explored_runs == [first] and state.latest(first).against is None
     assert session.undo().state.explored_runs == [first, second, inner]
-    assert state.explored is first.against is second and "Sgr" in state.view.names.values()
+    assert state.explored.id == state.latest(first).against == second.id
+    assert "Sgr" in state.view.names.values()
     assert session.undo(backwards=False).state.explored_runs == [first]
 
 

@@ -115,12 +115,13 @@ def test_a_run_with_a_drill_down_is_gone_back_to_unless_it_has_new_work(session)
     find(state, FOF, inside_selection(state))
     session.settle().step(2)
     name(session, "quiet")
-    assert session.step(3).state.explored is outer and names(session) == {"quiet": "QUIET"}
+    assert session.step(3).state.explored == outer and names(session) == {"quiet": "QUIET"}
     later = session.step(2).state.explored
-    switch_to(state, outer)
+    switch_to(state, outer.id)
     name(session, "lost")
-    switch_to(state, later)
-    assert session.step(3).state.explored is not outer and "LOST" in outer.view.names.values()
+    switch_to(state, later.id)
+    assert session.step(3).state.explored != outer
+    assert "LOST" in state.latest(outer).view.names.values()
     assert len(set(titles_of(state.explored_runs).values())) == 3
 
 
@@ -170,7 +171,7 @@ def test_a_missing_snapshot_costs_only_its_own_runs(new_session, series_folder, 
 def test_a_step_says_that_it_leaves_a_comparison_behind(session):
     state, first = session.state, session.state.explored
     find(state, replace(FOF, values={**FOF.values, "b_max": 0.3}))
-    session.settle().state.explored.against = first
+    state.update(session.settle().state.explored.id, against=first.id)
     assert "stays at snapshot_3.hdf5" in session.step(2).notices[-1].text
 
 

@@ -28,16 +28,17 @@ from haloviewer.app.actions.searching import (
     search_of,
     switch_to,
 )
-from haloviewer.app.state.history import UNDOABLE
-from haloviewer.app.state.state import Change
 from haloviewer.batch.series import Search
 from haloviewer.exploration.explored_run import ExploredRun, titles_of
 from haloviewer.model import index_ranges
 from haloviewer.model.selection import SCOPES
 from haloviewer.view.camera import Camera
-from haloviewer.view.view_json import selection_to_json, view_to_json
+from haloviewer.view.json_values import selection_to_json
+from haloviewer.view.view import View
+from haloviewer.view.view_json import view_to_json
 from tests.app.session import FOF, SNAPSHOTS, Session
 
+UNDOABLE = list(View().values(lambda setting: setting.undo))
 TRIALS = int(os.environ.get("HALOVIEWER_TRIALS", 0))
 SEARCHES = [
     FOF,
@@ -61,7 +62,7 @@ def described(state, cameras=True):
     runs = state.explored_runs
 
     def one(explored):
-        run, inside, against = explored.run, explored.inside, explored.against
+        run, inside, against = explored.run, explored.inside, explored.compared_with(runs)
         view = view_to_json(explored.view)
         clusters = run.finder.quick_cut(run, explored.thresholds)
         return {
@@ -147,7 +148,7 @@ class User(RuleBasedStateMachine):
         before, old = self.session.selected_ids(), state.explored
         find(state, search, old.inside)
         self.after(wait)
-        if wait and state.explored is not old:
+        if wait and state.explored != old:
             assert self.session.selected_ids() == before
 
     @precondition(lambda self: self.state.view.selection)
@@ -208,10 +209,9 @@ class User(RuleBasedStateMachine):
     def choose_a_run(self, which, compare):
         state, other = self.state, pick(self.state.explored_runs, which)
         if not compare:
-            switch_to(state, other)
-        elif other is not state.explored and other.run.particles is state.particles:
-            state.explored.against = other
-            state.announce(Change.LOOKS)
+            switch_to(state, other.id)
+        elif other != state.explored and other.run.particles is state.particles:
+            state.update(state.explored.id, against=other.id)
 
     @precondition(lambda self: self.session.player.snapshots)
     @rule(index=st.integers(0, SNAPSHOTS - 1), wait=waiting)

@@ -16,6 +16,7 @@ from haloviewer.gui.dialogs.expression_dialog import ExpressionDialog
 from haloviewer.gui.widgets.expression_field import ExpressionField
 from haloviewer.gui.widgets.style import colours
 from haloviewer.model.selection import Selection
+from haloviewer.view.colour_by import ColourBy
 from tests.clumps import CENTRES, three_clumps
 from tests.gui.driver import wait_until
 
@@ -63,7 +64,9 @@ def test_expressions_go_on_axes_and_colours(app):
 
     app.choose(viewer.colour, "Expression")
     write(app, "feh > 0.5", "rich")
-    assert state.view.colour_by == "column:rich" and viewer.axes[0].findText("rich") > 0
+    assert (
+        state.view.colour_by == ColourBy("column", "rich") and viewer.axes[0].findText("rich") > 0
+    )
     rich = state.particles["feh"][state.run.result.order] > 0.5
     assert len(set(zip(rich, state.paint.codes, strict=True))) == 2 == len(set(state.paint.codes))
     with pytest.raises(hv.InputError, match="in use"):

@@ -12,6 +12,7 @@ import haloviewer as hv
 from haloviewer.app.actions.saving import own_folder
 from haloviewer.gui.scene import renderer_choice
 from haloviewer.gui.scene.renderer_choice import Timing
+from haloviewer.view.colour_by import ColourBy
 from haloviewer.view.look import Look
 from tests.clumps import CENTRES, three_clumps
 from tests.gui.driver import NONE, SHIFT, pixels_of, wait_until
@@ -36,7 +37,7 @@ def test_both_renderers_draw_one_smooth_picture(new_driver):
         app = new_driver(name).show(snapshot(), S=5)
         pictures[name] = [pixels_of(app.scene)]
         app.scene.toggle_slab()
-        app.state.set_view(colour_by="column:feh", look=Look(hidden_types=("gas",)))
+        app.state.set_view(colour_by=ColourBy("column", "feh"), look=Look(hidden_types=("gas",)))
         app.settle()
         pictures[name].append(pixels_of(app.scene))
         assert app.scene.frame.smooth.averaged == "feh" and app.scene.frame.renderer == name

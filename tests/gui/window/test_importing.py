@@ -24,7 +24,7 @@ def test_a_catalogue_beside_is_offered_compared_and_saved(new_driver, tmp_path):
     app = new_driver().open(write_snapshot(tmp_path / "snapshot_007.hdf5"), "fof")
     take_offer(app)
     ours, theirs = app.state.explored_runs
-    assert (theirs.title, theirs.against) == (f"SUBFIND: {catalogue.name}", ours)
+    assert (theirs.title, theirs.against) == (f"SUBFIND: {catalogue.name}", ours.id)
     assert "2 of 2 matched at Jaccard" in app.window.compare.verdict.text()
     assert "SUBFIND" in citations_text(app.state)
     with pytest.raises(InputError, match="script cannot import"):
@@ -40,7 +40,7 @@ def test_a_catalogue_beside_is_offered_compared_and_saved(new_driver, tmp_path):
     catalogue.unlink()
     again = new_driver().open(tmp_path / "both.hvx")
     assert (again.state.clusters.labels == labels).all() and again.selected == [0]
-    assert again.state.explored.against is again.state.explored_runs[0]
+    assert again.state.against is again.state.explored_runs[0]
     assert not app.errors and not again.errors
 
 

@@ -25,7 +25,9 @@ def test_a_name_goes_to_the_run_that_it_was_asked_for(app):
     dialog = app.dialog(QInputDialog)
     dialog.setTextValue("Sgr")
     dialog.accept()
-    assert app.state.explored is first and first.view.names_by_id(app.state.clusters) == {1: "Sgr"}
+    assert app.state.explored == first and app.state.view.names_by_id(app.state.clusters) == {
+        1: "Sgr"
+    }
 
 
 def test_a_cancelled_curve_says_so_and_starts_again(app):

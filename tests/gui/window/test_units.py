@@ -51,7 +51,7 @@ def test_the_choice_holds_for_other_runs_and_data_and_is_saved(app, clumps_file,
     state, first = app.state, app.state.explored
     app.menu("Run Friends of friends")
     app.choose(app.window.status.units, "The file's units")
-    state.show(first)
+    state.show(first.id)
     assert state.view.units == "file"
     app.window.saver.save(tmp_path / "work.hvx")
     app.settle()

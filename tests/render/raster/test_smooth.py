@@ -25,6 +25,7 @@ from haloviewer.render.raster.picture import as_rgba
 from haloviewer.render.raster.pyramid import MARGIN
 from haloviewer.search.unsearched import unsearched_run
 from haloviewer.view.camera import Camera
+from haloviewer.view.colour_by import ColourBy
 from haloviewer.view.look import Look
 from haloviewer.view.view import View
 from tests.clumps import three_clumps
@@ -173,10 +174,10 @@ def clumps():
 
 def seen(clusters, theme="dark", **view):
     """The picture, its pixels as departures from the background, and each clump's place."""
+    by = view["colour_by"] = ColourBy.parse(view.get("colour_by", "cluster"))
     view, axes = View(**view), Axes(clusters.run)
     camera = axes.overview(300, 300)
-    by = view.colour_by
-    colouring = None if by == "cluster" else colouring_by(clusters.run, by, view.look.colour_range)
+    colouring = None if by.per_cluster else colouring_by(clusters.run, by, view.look.colour_range)
     paint = paint_particles(clusters, view, THEMES[theme], colouring)
     cloud = build_cloud(axes, camera.origin)
     picture, pixels = draw_still(cloud, camera, paint, (300, 300), 1.0, Progress())
