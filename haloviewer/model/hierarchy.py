@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from haloviewer.base.errors import InputError
+from haloviewer.model.matching import SortedIds, match_ids
 from haloviewer.model.segments import Segments
 
 # A key is the anchor's sorted index shifted by this, plus a number for clusters on one anchor.
@@ -104,14 +105,11 @@ class Hierarchy:
             # Cheaper than sorting all the keys of every cut.
             first = np.array([(self.key == key).argmax() for key in keys])
             return np.where(self.key[first] == keys, first, -1)
-        order, ordered = self._sorted_keys
-        at = np.minimum(np.searchsorted(ordered, keys), len(self) - 1)
-        return np.where(ordered[at] == keys, order[at], -1)
+        return match_ids(keys, self._sorted_keys)
 
     @cached_property
-    def _sorted_keys(self) -> tuple[np.ndarray, np.ndarray]:
-        order = np.argsort(self.key)
-        return order, self.key[order]
+    def _sorted_keys(self) -> SortedIds:
+        return SortedIds.of(self.key)
 
     def with_descendants(self, ids: np.ndarray) -> np.ndarray:
         """A mask over the clusters: those given, and all below them."""

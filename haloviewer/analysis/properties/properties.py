@@ -19,6 +19,7 @@ from haloviewer.analysis.properties.whole_box import (
 )
 from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Progress
+from haloviewer.model.matching import match_ids
 from haloviewer.model.particles import Particles
 from haloviewer.model.run import Clusters, Run
 from haloviewer.physics.binding import binding_of
@@ -294,9 +295,8 @@ class _Cache:
             kept, rows = self._keys, self._rows
         if not len(kept):
             return np.empty((len(keys), len(QUANTITIES))), np.zeros(len(keys), bool)
-        order = np.argsort(kept)
-        at = order[np.minimum(np.searchsorted(kept[order], keys), len(kept) - 1)]
-        return rows.take(at, axis=0), kept[at] == keys
+        at = match_ids(keys, kept)
+        return rows.take(at, axis=0), at >= 0
 
     def store(self, keys: np.ndarray, rows: np.ndarray) -> None:
         with self._lock:

@@ -10,10 +10,11 @@ from haloviewer.analysis.trees.merger_cores import core_rows
 from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Progress
 from haloviewer.model.masses import weights
+from haloviewer.model.matching import SortedIds, match_ids
 from haloviewer.model.particles import Particles
 from haloviewer.model.run import Clusters
 
-_CHUNK = 1 << 20
+_LARGEST_SAMPLE = 1 << 20
 _CHILD_NUMBER = "ParticleChildIDsNumber"  # in GIZMO, it tells the pieces of a split particle apart
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)  # odd, so that no two numbers give one product
 _MOST_REPEATS = 0.75  # as a share; with more, the ids were never meant to tell particles apart
@@ -50,10 +51,10 @@ class Summary:
 
     def labels_of(self, ids: np.ndarray) -> np.ndarray:
         """The deepest halo of each particle, or -1."""
-        at, found = look_up(self.ids, ids.ravel())
-        labels = np.full(ids.size, -1, np.int32)
-        labels[found] = self.labels[at[found]]
-        return labels.reshape(ids.shape)
+        at = match_ids(ids, SortedIds(self.ids))
+        labels = np.full(ids.shape, -1, np.int32)
+        labels[at >= 0] = self.labels[at[at >= 0]]
+        return labels
 
     def contains(self, haloes: np.ndarray, labels: np.ndarray) -> np.ndarray:
         """Whether each label is that of its halo or of a subhalo of it. Never for the halo -1."""
@@ -106,10 +107,10 @@ def summarise(clusters: Clusters, progress: Progress | None = None) -> Summary:
     densest = all_ids[clusters.run.result.order[clusters.anchor]]
     best = np.where(np.ma.getmaskarray(best), densest, np.ma.getdata(best).astype(np.int64))
     # The id of a split particle may be that of another piece, which may lie in another halo.
-    (at, found), labels = look_up(ids, best), clusters.labels[rows]
-    holder = np.where(found, labels[np.where(found, at, 0)], -1)
+    at, labels = match_ids(best, SortedIds(ids)), clusters.labels[rows]
+    holder = np.where(at >= 0, labels[at], -1)
     inside = (holder >= np.arange(len(clusters))) & (holder <= clusters.last_sub)
-    most_bound = np.where(inside, at, look_up(ids, densest)[0])
+    most_bound = np.where(inside, at, np.searchsorted(ids[:-1], densest))
     progress.stage("Finding the haloes' cores")
     cores = np.searchsorted(ids, all_ids[core_rows(clusters, progress)]).astype(np.int32)
     haloes = {name: getattr(clusters, name) for name in ("parent", "last_sub", "mass", "key")}
@@ -169,8 +170,9 @@ def _may_be_split(particles: Particles, shares_id: np.ndarray, repeats: int) -> 
 
 def link(earlier: Summary, later: Summary, min_fraction: float, progress: Progress) -> Links:
     """Every earlier halo that gave a later one more than `min_fraction` of its mass."""
-    at, found = look_up(earlier.ids, later.ids, progress)
-    before, after = at[found], np.flatnonzero(found)
+    at = match_ids(later.ids, SortedIds(earlier.ids), progress)
+    after = np.flatnonzero(at >= 0)
+    before = at[after]
     # Gas and stars change their mass. Only the lesser one was in both haloes.
     mass = np.minimum(earlier.masses_at(before), later.masses_at(after))
     pairs = label_pairs(later.labels[after], earlier.labels[before], mass)
@@ -206,18 +208,5 @@ def _core_shares(one: Summary, own: np.ndarray, other: Summary, theirs: np.ndarr
 def common_share(one: Summary, other: Summary) -> float:
     """About what share of the smaller set of halo particles is in the larger; 1 if it is empty."""
     few, many = sorted((one.ids, other.ids), key=len)
-    return float(look_up(many, few[:: len(few) // _CHUNK + 1])[1].mean()) if len(few) else 1.0
-
-
-def look_up(
-    ordered: np.ndarray, ids: np.ndarray, progress: Progress | None = None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Where each id is in `ordered`, and whether it is there at all."""
-    at = np.zeros(len(ids), np.int64)
-    if not len(ordered):
-        return at, np.zeros(len(ids), bool)
-    for first in range(0, len(ids), _CHUNK):
-        if progress:
-            progress.check()
-        at[first : first + _CHUNK] = np.searchsorted(ordered[:-1], ids[first : first + _CHUNK])
-    return at, ordered[at] == ids
+    sample = few[:: len(few) // _LARGEST_SAMPLE + 1]
+    return float((match_ids(sample, SortedIds(many)) >= 0).mean()) if len(few) else 1.0

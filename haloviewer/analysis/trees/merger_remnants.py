@@ -6,9 +6,10 @@ import numpy as np
 import scipy
 
 from haloviewer.analysis.trees.merger_cores import CORE_SIZE, self_bound
-from haloviewer.analysis.trees.merger_links import Summary, look_up, tracking_ids
+from haloviewer.analysis.trees.merger_links import Summary, tracking_ids
 from haloviewer.base.periodic import into_box, nearest_image
 from haloviewer.base.progress import Progress
+from haloviewer.model.matching import SortedIds, match_ids
 from haloviewer.model.particles import Particles
 from haloviewer.physics.centred import Centred
 from haloviewer.physics.matter import matter_of
@@ -66,8 +67,9 @@ def lost_particles(earlier: Summary, later: Summary, lost: np.ndarray) -> Lost |
 def bound_remnants(particles: Particles, lost: Lost, progress: Progress) -> Remnants:
     """The lost haloes that keep a bound core, which is neither torn apart nor sunk into another."""
     ids = tracking_ids(particles)
-    at, present = look_up(lost.ids, ids, progress)
-    rows, halo = np.flatnonzero(present), lost.halo[at[present]]
+    at = match_ids(ids, SortedIds(lost.ids), progress)
+    rows = np.flatnonzero(at >= 0)
+    halo = lost.halo[at[rows]]
     source, before = np.unique(halo, return_counts=True)
     rows, edges = rows[np.argsort(halo, kind="stable")], edges_of(before)
     # Debris drags the first centre aside, so what is left is centred and unbound again.
@@ -98,11 +100,9 @@ def bound_remnants(particles: Particles, lost: Lost, progress: Progress) -> Remn
 
 
 def _rows_of(ids: np.ndarray, wanted: np.ndarray, progress: Progress) -> np.ndarray:
-    ordered = np.unique(wanted)
-    at, present = look_up(ordered, ids, progress)
-    rows = np.empty(len(ordered), np.int64)
-    rows[at[present]] = np.flatnonzero(present)
-    return rows[np.searchsorted(ordered, wanted)]
+    """Only the few wanted ids are sorted, and not all those of the snapshot."""
+    rows = np.flatnonzero(match_ids(ids, wanted.ravel(), progress) >= 0)
+    return rows[match_ids(wanted, ids[rows])]
 
 
 def _centres(particles: Particles, cores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

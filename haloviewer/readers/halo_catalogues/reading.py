@@ -12,6 +12,7 @@ from haloviewer.base.periodic import into_box, nearest_image
 from haloviewer.base.progress import Muted, Progress
 from haloviewer.base.units import GADGET, Unit
 from haloviewer.model.halo_list import HaloList
+from haloviewer.model.matching import match_ids
 from haloviewer.model.particles import Particles
 from haloviewer.physics.code_units import SPHERE, code_units_of
 from haloviewer.physics.matter import matter_of
@@ -130,9 +131,8 @@ def _haloes(table: Particles, path: Path, code: str, particles: Particles) -> Ha
 
 def _rows_of(ids: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """-1 for an id that is not there, or that is the row's own."""
-    order = np.argsort(ids)
-    rows = order[np.searchsorted(ids[order][:-1], wanted)]
-    return np.where((ids[rows] == wanted) & (rows != np.arange(len(ids))), rows, -1)
+    rows = match_ids(wanted, ids)
+    return np.where(rows != np.arange(len(ids)), rows, -1)
 
 
 def _virial_radii(mass: np.ndarray, particles: Particles) -> np.ndarray:

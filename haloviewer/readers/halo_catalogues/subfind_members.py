@@ -6,6 +6,7 @@ In a group come its subhaloes, one after the other, and then what none of them b
 import numpy as np
 
 from haloviewer.base.progress import Progress
+from haloviewer.model.matching import SortedIds, match_ids
 from haloviewer.model.particles import Particles
 from haloviewer.readers.files.contents import CHUNK_ROWS
 from haloviewer.readers.files.options import Options
@@ -56,17 +57,14 @@ def _places_in_file(particles: Particles, kind: str, progress: Progress) -> np.n
         return np.arange(meta.types[kind])
     if meta.source is None or "id" not in particles.columns:
         return None
-    ids = np.ma.getdata(particles.ids[particles.rows_of_type(kind)])
-    order = np.argsort(ids)
-    ids, places, seen = ids[order], np.full(len(ids), meta.file_types[kind]), 0
+    loaded = SortedIds.of(np.ma.getdata(particles.ids[particles.rows_of_type(kind)]))
+    places, seen = np.full(meta.types[kind], meta.file_types[kind]), 0
     contents, header = inspect_with(meta.source.path, Options.checked(meta.source.options))
     with reading(header.path):
         for block in (block for block in contents.blocks if block.kind == kind):
             for chunk in block.chunks(CHUNK_ROWS, CHUNK_ROWS):
                 progress.advance(seen / meta.file_types[kind])
-                stored = np.ma.getdata(chunk.get("id")).astype(ids.dtype)
-                at = np.searchsorted(ids[:-1], stored)
-                loaded = np.flatnonzero(ids[at] == stored)
-                places[order[at[loaded]]] = seen + loaded
+                rows = match_ids(np.ma.getdata(chunk.get("id")).astype(loaded.ids.dtype), loaded)
+                places[rows[rows >= 0]] = seen + np.flatnonzero(rows >= 0)
                 seen += chunk.rows
     return places

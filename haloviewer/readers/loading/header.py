@@ -71,10 +71,6 @@ class Header:
         return self.background.get("redshift")
 
     @property
-    def memory_needed(self) -> int:
-        return self.estimate()[1]
-
-    @property
     def needs_questions(self) -> bool:
         """Whether the user should be asked before the file is loaded."""
         rows, needed = self.estimate()
