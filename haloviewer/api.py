@@ -24,8 +24,6 @@ from haloviewer.model.selection import Selection
 from haloviewer.readers.loading.described_arrays import MEANINGS, described, without_units
 
 if TYPE_CHECKING:
-    from astropy.table import QTable
-
     from haloviewer.export.catalogue.saved import SavedCatalogue
     from haloviewer.gui.handle import WindowHandle
     from haloviewer.view.view import View
@@ -237,15 +235,6 @@ def properties(clusters: Clusters) -> dict[str, np.ndarray]:
 
     _expect(clusters, Clusters, "clusters from run.cut()")
     return property_table(clusters).columns
-
-
-def _astropy_table(clusters: Clusters) -> QTable:
-    from haloviewer.export.astropy_table import astropy_table
-
-    return astropy_table(clusters)
-
-
-Clusters.astropy_table = _astropy_table
 
 
 def membership(clusters: Clusters, samples: int = 30, seed: int = 0) -> Membership:

@@ -3,11 +3,15 @@
 from graphlib import CycleError, TopologicalSorter
 
 from grimp import ImportGraph
-from importlinter import Contract, ContractCheck, output
+from importlinter import Contract, ContractCheck, fields, output
+from importlinter.application.contract_utils import AlertLevel, remove_ignored_imports
 
 
 class NoCircles(Contract):
+    ignored_imports = fields.SetField(subfield=fields.ImportExpressionField(), required=False)
+
     def check(self, graph: ImportGraph, verbose: bool, **_: object) -> ContractCheck:
+        remove_ignored_imports(graph, self.ignored_imports, AlertLevel.ERROR)
         importers = {n: graph.find_modules_that_directly_import(n) - {n} for n in graph.modules}
         try:
             TopologicalSorter(importers).prepare()

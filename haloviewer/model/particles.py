@@ -113,7 +113,9 @@ class Particles:
     [False, True]
     """
 
-    def __init__(self, columns: Mapping[str, Column], meta: Metadata | None = None) -> None:
+    def __init__(
+        self, columns: Mapping[str, Column], meta: Metadata | None = None, count: int | None = None
+    ) -> None:
         self.columns = dict(columns)
         self.meta = meta or Metadata()
         self._loaded: dict[str, np.ndarray] = {}
@@ -121,7 +123,7 @@ class Particles:
         self.undefined: dict[str, str] = {}  # names that could not be defined, and why
         self.awaited: dict[str, str] = {}  # their expressions, for when their columns come
         self.run_columns: dict[str, str] = {}  # see `set_run_columns`
-        self._count = len(self.position)
+        self._count = len(self.position) if count is None else count
 
     def __len__(self) -> int:
         return self._count

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -242,7 +242,10 @@ class Clusters(Hierarchy):
     """A hierarchy of clusters, as `Run.cut` returns it.
 
     `len(c)` counts them. They are numbered from 0, depth first and the most massive first.
-    Only the attributes below, `members`, `table` and `to_astropy` are public.
+    `c["v_max"]` gives any column of `table` or of `properties`, and `c["m_200c / total_mass"]`
+    works out an expression. Both are in physical kpc, Msun and km/s where the data's units are
+    known, `mass` too; centres stay in the data's coordinates. Only these, the attributes below,
+    `members`, `table` and `to_astropy` are public.
 
     Attributes
     ----------
@@ -263,6 +266,8 @@ class Clusters(Hierarchy):
     (2, {'b': 0.2, 'levels': 1, 'min_size': 20, 'bound_only': 0})
     >>> c.parent.tolist(), c.labels[[0, 499]].tolist()
     ([-1, -1], [0, 1])
+    >>> c["n"].tolist(), c["n > 250 and r_half < 1"].tolist()
+    ([300, 200], [True, False])
     """
 
     run: Run
@@ -270,12 +275,17 @@ class Clusters(Hierarchy):
     columns: Mapping[str, np.ndarray] = field(default_factory=dict)  # the finder's own
     column_units: Mapping[str, str] = field(default_factory=dict)
     provisional: bool = False
-    # Set by `api`, since the properties are measured in a layer above this one.
-    astropy_table: ClassVar[Callable[[Clusters], QTable]]
 
     def __repr__(self) -> str:
         held = f"{self.run.finder.title}, holding {self.n_loose.sum():,} particles"
         return f"<Clusters: {len(self):,} from {held}; {values_text(self.thresholds)}>"
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        from haloviewer.analysis.tables.cluster_table import ClusterTable
+
+        if not isinstance(name, str):
+            raise KeyError(f"Give a column's name, not {name!r}. members gives a cluster's rows.")
+        return ClusterTable(self)[name].copy()
 
     @cached_property
     def labels(self) -> np.ndarray:
@@ -351,24 +361,36 @@ class Clusters(Hierarchy):
         >>> table["n"].tolist(), table["x"].round(1).tolist()
         ([300, 200], [0.5, 5.5])
         """
-        centre, anchor_rows = np.full((len(self), 3), np.nan), self.run.result.order[self.anchor]
-        found = centres_of_mass(self, self.run.particles, self.labels, anchor_rows)[:, :3]
-        centre[:, : found.shape[1]] = found
-        table = {
-            "id": np.arange(len(self)),
+        return {
+            name: (values() if callable(values) else values).copy()
+            for name, values in self.table_columns().items()
+        }
+
+    def table_columns(self) -> dict[str, np.ndarray | Callable[[], np.ndarray]]:
+        """The columns of `table`. Those that take time are functions, which give the values."""
+        return {
+            "id": lambda: np.arange(len(self)),
             "parent": self.parent,
             "level": self.level,
             "n": self.n,
             "mass": self.mass,
-            **dict(zip("xyz", centre.T, strict=True)),
-            "tree_root": self.tree_root,
+            "x": lambda: self._centres_of_mass[:, 0],
+            "y": lambda: self._centres_of_mass[:, 1],
+            "z": lambda: self._centres_of_mass[:, 2],
+            "tree_root": lambda: self.tree_root,
             "last_sub": self.last_sub,
-            "main_leaf": self.main_leaf,
-            "n_loose": self.n_loose,
+            "main_leaf": lambda: self.main_leaf,
+            "n_loose": lambda: self.n_loose,
             **self.columns,
-            "main_body": self.main_body,
+            "main_body": lambda: self.main_body,
         }
-        return {name: values.copy() for name, values in table.items()}
+
+    @cached_property
+    def _centres_of_mass(self) -> np.ndarray:
+        centres, anchor_rows = np.full((len(self), 3), np.nan), self.run.result.order[self.anchor]
+        found = centres_of_mass(self, self.run.particles, self.labels, anchor_rows)[:, :3]
+        centres[:, : found.shape[1]] = found
+        return centres
 
     @property
     def membership(self) -> Membership | None:
@@ -404,7 +426,9 @@ class Clusters(Hierarchy):
         >>> print(table["x"].unit, table["r_half"].unit, table["total_mass"][0])
         Mpc kpc 600000000.0 solMass
         """
-        return Clusters.astropy_table(self)
+        from haloviewer.analysis.tables.astropy_table import astropy_table
+
+        return astropy_table(self)
 
     def table_units(self) -> dict[str, str]:
         """The unit of each column of `table` that has one."""

@@ -20,7 +20,8 @@ def shown_unit(unit: str, particles: Particles, system: str) -> tuple[float, str
 
 
 def shown_quantity(name: str, unit: str, particles: Particles, system: str) -> tuple[float, str]:
-    """Likewise for a property, or a finder's column. Centres stay in the file's coordinates."""
+    """Likewise for any column of clusters. Centres stay in the file's coordinates."""
+    name = "total_mass" if name == "mass" else name
     if name in QUANTITIES:
         return unit_of(QUANTITIES[name].dimension, particles, system == "physical")
     return (1.0, unit) if name in ("x", "y", "z") else shown_unit(unit, particles, system)

@@ -31,6 +31,8 @@ def catalogue_of(
     progress: Progress | None = None,
 ) -> Catalogue:
     """The clusters `ids`, or all, in the input's units. `names` maps ids to the user's text."""
+    from haloviewer.analysis.tables.cluster_table import ClusterTable
+
     progress = progress or Progress()
     kept = None if ids is None else np.unique(np.asarray(ids, np.int64))
     if kept is not None and len(kept) and not 0 <= kept[0] <= kept[-1] < len(clusters):
@@ -44,35 +46,25 @@ def catalogue_of(
 
     progress.stage("Measuring clusters")
     particles = clusters.run.particles
-    table, units = clusters.table(), clusters.table_units()
-    table["extent"] = _extents(clusters, table, progress)
-    if "x" in units and len({units.get(axis, units["x"]) for axis in "xyz"}) == 1:
-        units["extent"] = units["x"]
-    table |= multidark_columns(table, particles.meta.snapshot_number)
+    table, whole = ClusterTable(clusters, "file", kept, progress), clusters.table()
+    added = {"extent": _extents(clusters, whole, progress)}
+    added |= multidark_columns(whole, particles.meta.snapshot_number)
     if name_of_key:
-        table["name"] = np.array([name_of_key.get(k, "") for k in clusters.key.tolist()], object)
-    if kept is not None:
-        table = {name: values[kept] for name, values in table.items()}
-    if properties:
-        _add_properties(clusters, table, units, progress)
+        added["name"] = np.array([name_of_key.get(k, "") for k in clusters.key.tolist()], object)
+    columns = {name: table[name].copy() for name in table.own_names}
+    columns |= {name: values if kept is None else values[kept] for name, values in added.items()}
+    for name in table.property_names if properties else ():
+        if name not in columns and name != "n_particles":
+            # A missing integer has all its bits set, which is -1.
+            columns[name] = np.ma.filled(table[name], np.int64(-1).astype(table[name].dtype))
+    units = {name: table.columns[name].unit for name in columns if name not in added}
+    if len({units[axis] for axis in "xyz"} - {""}) == 1:
+        units["extent"] = units["x"]
 
     progress.stage("Listing members")
     provenance = _provenance(clusters) | {"clusters": "all" if kept is None else "selected"}
-    return Catalogue(table, units, provenance, _members(clusters, table["id"]))
-
-
-def _add_properties(
-    clusters: Clusters, table: Table, units: dict[str, str], progress: Progress
-) -> None:
-    """A column that the finder gives keeps its name. A gap in integers has all bits set: -1."""
-    from haloviewer.analysis.properties.properties import property_table
-
-    measured = property_table(clusters, table["id"], progress, physical=False)
-    for name, values in measured.columns.items():
-        if name not in table and name != "n_particles":
-            table[name] = np.ma.filled(values, np.int64(-1).astype(values.dtype))
-            if measured.units[name]:
-                units[name] = measured.units[name]
+    units = {name: unit for name, unit in units.items() if unit}
+    return Catalogue(columns, units, provenance, _members(clusters, columns["id"]))
 
 
 def _provenance(clusters: Clusters) -> dict[str, Any]:

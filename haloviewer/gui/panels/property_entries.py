@@ -7,14 +7,15 @@ from typing import NamedTuple
 from haloviewer.analysis.properties.properties import Properties, quantities_of
 from haloviewer.analysis.properties.quantities import STABILITY, Quantity
 from haloviewer.analysis.properties.table_properties import FEATURES
+from haloviewer.analysis.tables.cluster_table import ClusterTable
 from haloviewer.app.actions import selecting
 from haloviewer.app.state.state import State
 from haloviewer.base.progress import Progress
 from haloviewer.gui.widgets.captions import (
     SHOWN_ELSEWHERE,
     core_note,
-    finder_column,
     quantity_text,
+    shown_column,
     with_unit,
 )
 from haloviewer.model.masses import scaling_note
@@ -40,8 +41,9 @@ def finder_entries(state: State) -> Iterable[Entry]:
         return
     if note := core_note(state, single):
         yield Entry(note, None, "It is not counted as a subhalo.\nIn scripts: main_body")
+    table = ClusterTable(clusters, state.view.units)
     for name in clusters.columns:
-        values, unit = finder_column(state, name)
+        values, unit = shown_column(table, name)
         text = quantity_text(values[single], unit)
         if text and name not in SHOWN_ELSEWHERE:
             yield Entry(title_of(name), text, f"From {state.run.finder.title}.\nIn scripts: {name}")

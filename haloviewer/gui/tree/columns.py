@@ -1,5 +1,6 @@
 """The columns that the tree can show. The slow ones are measured only while they are chosen."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -13,11 +14,12 @@ from haloviewer.analysis.properties.properties import (
     quantities_of,
 )
 from haloviewer.analysis.properties.quantities import QUANTITIES, STABILITY, Quantity
-from haloviewer.analysis.properties.shown_units import properties_in, shown_quantity
+from haloviewer.analysis.properties.shown_units import properties_in
+from haloviewer.analysis.tables.cluster_table import ClusterTable
 from haloviewer.app.state.derived import Derived, Plan
 from haloviewer.app.state.state import Change, State
 from haloviewer.app.state.updates import Compared
-from haloviewer.gui.widgets.captions import finder_column, mass_unit
+from haloviewer.gui.widgets.captions import mass_unit, shown_column
 from haloviewer.render.axes.wording import title_of, typeset, worded
 
 _QUICK = {
@@ -40,7 +42,7 @@ COMPARED = {
 
 
 @dataclass(frozen=True)
-class Cells:
+class ColumnCells:
     values: np.ndarray | None  # None while they are being worked out
     unit: str
     help: str
@@ -101,32 +103,35 @@ class TreeColumns:
         own = name in self._state.clusters.columns or name not in self.quantities
         return worded(title_of(name) if own else self.quantities[name].label, self._state.particles)
 
-    def cells(self, name: str) -> Cells:
+    def cells(self, names: Iterable[str]) -> dict[str, ColumnCells]:
         """In the window's units."""
-        cells, scripted = self._cells(name), "total_mass" if name == "mass" else name
-        help_text = f"{cells.help.strip()}\nIn scripts: {scripted}".strip()
-        return replace(cells, help=worded(help_text, self._state.particles), title=self.title(name))
+        state, found = self._state, {}
+        table = ClusterTable(state.clusters, state.view.units, measured=self.measured.value)
+        for name in names:
+            cells, scripted = self._cells(table, name), "total_mass" if name == "mass" else name
+            help_text = worded(f"{cells.help.strip()}\nIn scripts: {scripted}", state.particles)
+            found[name] = replace(cells, help=help_text.strip(), title=self.title(name))
+        return found
 
-    def _cells(self, name: str) -> Cells:
+    def _cells(self, table: ClusterTable, name: str) -> ColumnCells:
         state, clusters = self._state, self._state.clusters
-        if name in clusters.columns and name != "main_body":
-            return Cells(*finder_column(state, name), f"From {state.run.finder.title}.")
-        if name == "mass":
+        if name == "mass":  # scaled up for a random fraction, as `total_mass` is
             factor, unit = mass_unit(state)
-            return Cells(clusters.mass * factor, unit, _QUICK[name])
-        if name in _QUICK:
-            return Cells(getattr(clusters, name), "", _QUICK[name])
+            return ColumnCells(clusters.mass * factor, unit, _QUICK[name])
+        if name in table.own_names:
+            help_text = _QUICK.get(name, f"From {state.run.finder.title}.")
+            return ColumnCells(*shown_column(table, name), help_text)
         if name == "stability":
             tested = clusters.membership
             values = (
                 tested.stability if tested and tested.samples else np.full(len(clusters), np.nan)
             )
-            return Cells(
+            return ColumnCells(
                 values, "", f"{STABILITY} It is empty at other thresholds than those tested."
             )
         if name in COMPARED:
             if self._comparison.value is None:
-                return Cells(None, "", COMPARED[name])
+                return ColumnCells(None, "", COMPARED[name])
             found = self._comparison.value[0]
             names = np.ma.masked_where(
                 found.match < 0,
@@ -134,15 +139,15 @@ class TreeColumns:
                     found.other_names, found.other_names[:1] if len(found.other_names) else 0
                 )[found.match],
             )
-            return Cells(names if name == "match" else getattr(found, name), "", COMPARED[name])
-        table, quantity = self.measured.value, self.quantities[name]
-        factor, unit = 1.0, quantity.unit
-        if quantity.dimension:
-            factor, unit = shown_quantity(name, unit, state.particles, state.view.units)
-        if table is None:
-            return Cells(None, unit, self.measured.error or quantity.help)
-        values = table.columns[name] if factor == 1 else table.columns[name] * factor
-        return Cells(values, unit, f"{quantity.help} {table.reasons.get(name, '')}")
+            return ColumnCells(
+                names if name == "match" else getattr(found, name), "", COMPARED[name]
+            )
+        measured, help_text = self.measured.value, self.quantities[name].help
+        if measured is None:
+            return ColumnCells(None, table.unit_of(name), self.measured.error or help_text)
+        return ColumnCells(
+            *shown_column(table, name), f"{help_text} {measured.reasons.get(name, '')}"
+        )
 
     def root_cell(self, name: str) -> RootCell:
         state = self._state

@@ -4,7 +4,7 @@ import numpy as np
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt
 
 from haloviewer.app.state.state import State
-from haloviewer.gui.tree.columns import Cells, RootCell
+from haloviewer.gui.tree.columns import ColumnCells, RootCell
 from haloviewer.gui.tree.rows import ROOT_ROW, Rows
 from haloviewer.gui.widgets.captions import core_note, root_name
 from haloviewer.gui.widgets.widgets import number_text, tip
@@ -18,12 +18,12 @@ class TreeModel(QAbstractTableModel):
         super().__init__(state)
         self._state = state
         self.rows = Rows(np.empty(0, np.int64), np.empty(0, bool))
-        self.cells: dict[str, Cells] = {}
+        self.cells: dict[str, ColumnCells] = {}
         self.root_cells: dict[str, RootCell] = {}
         self._names: list[str] = []
 
     def show_rows(
-        self, rows: Rows, cells: dict[str, Cells], root_cells: dict[str, RootCell]
+        self, rows: Rows, cells: dict[str, ColumnCells], root_cells: dict[str, RootCell]
     ) -> None:
         """Rows are added or removed at the end: a reset would lose the scroll position."""
         before, after = len(self.rows), len(rows)

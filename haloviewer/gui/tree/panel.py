@@ -10,7 +10,7 @@ from haloviewer.app.actions import selecting
 from haloviewer.app.state.derived import Derived
 from haloviewer.app.state.state import Change, State
 from haloviewer.app.state.updates import Compared
-from haloviewer.gui.tree.columns import COMPARED, Cells, TreeColumns
+from haloviewer.gui.tree.columns import COMPARED, ColumnCells, TreeColumns
 from haloviewer.gui.tree.model import TreeModel
 from haloviewer.gui.tree.rows import ROOT_ROW, list_rows, matches
 from haloviewer.gui.tree.view import TreeView
@@ -115,7 +115,7 @@ class TreePanel(QWidget):
     def _relist(self) -> None:
         state, clusters = self._state, self._state.clusters
         self._offer_columns()
-        cells = {name: self.columns.cells(name) for name in self.columns.chosen}
+        cells = self.columns.cells(self.columns.chosen)
         known = {
             name: each.values
             for name, each in cells.items()
@@ -128,8 +128,8 @@ class TreePanel(QWidget):
             **known,
         }
         if self.filter.text():
-            own = {name: self.columns.cells(name).values for name in ("mass", *clusters.columns)}
-            searchable |= {name: values for name, values in own.items() if values is not None}
+            own = self.columns.cells(["mass", *clusters.columns])
+            searchable |= {n: cells.values for n, cells in own.items() if cells.values is not None}
             searchable |= {self.columns.title(name): each for name, each in searchable.items()}
         matching = matches(
             self.filter.text(), len(clusters), state.view.names_by_id(clusters), searchable
@@ -185,5 +185,5 @@ class TreePanel(QWidget):
         self._relist()
 
 
-def _headings(cells: dict[str, Cells]) -> list[str]:
+def _headings(cells: dict[str, ColumnCells]) -> list[str]:
     return [each.heading for each in cells.values()]

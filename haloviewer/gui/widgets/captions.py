@@ -3,6 +3,7 @@
 import numpy as np
 
 from haloviewer.analysis.properties.shown_units import particle_unit, shown_quantity
+from haloviewer.analysis.tables.cluster_table import ClusterTable
 from haloviewer.app.actions import selecting
 from haloviewer.app.state.state import State
 from haloviewer.gui.widgets.widgets import number_text
@@ -41,13 +42,12 @@ def with_unit(number: str, unit: str) -> str:
     return f"{number} {'× ' if unit[:1].isdigit() else ''}{unit}".strip()
 
 
-def finder_column(state: State, name: str) -> tuple[np.ndarray, str]:
-    """The values of one of the finder's own columns in the window's units, and that unit."""
-    values, unit = state.clusters.columns[name], state.clusters.column_units.get(name, "")
+def shown_column(table: ClusterTable, name: str) -> tuple[np.ndarray, str]:
+    """A column's values and its unit, without those values that mean nothing."""
+    values = table[name]
     if name == "significance":  # a main body is listed only because something else stands out
-        values = np.where(state.clusters.main_body, np.nan, values)
-    factor, unit = shown_quantity(name, unit, state.particles, state.view.units)
-    return values if factor == 1 else values * factor, unit
+        values = np.where(table["main_body"], np.nan, values)
+    return values, table.unit_of(name)
 
 
 def mass_unit(state: State) -> tuple[float, str]:
@@ -95,7 +95,7 @@ def cluster_caption(state: State, cluster: int) -> str:
     title = shortened(state.view.name_of(clusters, cluster), 30)
     parts = [f"{title}: {counted(clusters.n[cluster], row_noun(state.particles))}"]
     if name := headline_column(clusters):
-        values, unit = finder_column(state, name)
+        values, unit = shown_column(ClusterTable(clusters, state.view.units), name)
         if value := quantity_text(values[cluster], unit):
             parts.append(f"{title_of(name)} {value}")
     return ", ".join(parts)

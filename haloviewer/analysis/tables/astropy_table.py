@@ -7,7 +7,7 @@ from astropy import units
 from astropy.cosmology.units import littleh
 from astropy.table import Column, MaskedColumn, QTable
 
-from haloviewer.analysis.properties.properties import property_table
+from haloviewer.analysis.tables.cluster_table import ClusterTable
 from haloviewer.base.cosmology import Cosmology
 from haloviewer.model.run import Clusters
 from haloviewer.readers.files.unit_text import taken_apart
@@ -16,14 +16,13 @@ _COUNTS = ("particles", "sigma")  # no unit to astropy
 
 
 def astropy_table(clusters: Clusters) -> QTable:
-    measured, columns, labels = property_table(clusters), clusters.table(), clusters.table_units()
-    for name, values in measured.columns.items():
-        if name not in columns:
-            columns[name], labels[name] = values, measured.units[name]
+    """The columns of `Clusters.table` keep the file's units, and the properties are physical."""
+    in_file_units, physical = ClusterTable(clusters, "file"), ClusterTable(clusters, "physical")
     table = QTable(meta={"method": clusters.run.finder.name, **clusters.thresholds})
-    for name, values in columns.items():
-        label = labels.get(name, "")
-        unit, note = _unit_of(label, clusters.run.particles.meta.cosmology)
+    for name in physical.own_names + physical.property_names:
+        source = in_file_units if name in physical.own_names else physical
+        values = source[name]
+        unit, note = _unit_of(source.unit_of(name), clusters.run.particles.meta.cosmology)
         kind = MaskedColumn if np.ma.is_masked(values) else Column
         table[name] = kind(values, unit=unit, description=note)
     return table
