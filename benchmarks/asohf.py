@@ -7,9 +7,9 @@ import numpy as np
 
 from benchmarks.finder_timing import silence
 from benchmarks.harness import best_time, peak_bytes, report
+from benchmarks.mocks import asohf_tests as paper
 from haloviewer.analysis.properties.properties import measure
 from haloviewer.finders import run_finder
-from haloviewer.mocks import asohf_tests as paper
 from haloviewer.model.particles import Particles
 from haloviewer.model.run import Clusters
 

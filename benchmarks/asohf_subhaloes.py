@@ -3,8 +3,8 @@
 import sys
 
 from benchmarks.harness import report
+from benchmarks.mocks import asohf_tests as paper
 from haloviewer.finders import run_finder
-from haloviewer.mocks import asohf_tests as paper
 
 
 def main(side: int = 384) -> None:

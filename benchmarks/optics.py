@@ -4,9 +4,9 @@ import numpy as np
 
 from benchmarks.finder_timing import clustered_box, report_growth_and_steps, whole_run
 from benchmarks.harness import best_time, report, report_speed_up
+from benchmarks.mocks.halo_profiles import NFW
 from benchmarks.points import clustered_points
 from haloviewer.finders import run_finder
-from haloviewer.mocks.halo_profiles import NFW
 from haloviewer.model.arrays import from_arrays
 
 

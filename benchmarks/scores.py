@@ -20,7 +20,7 @@ from scipy.spatial import KDTree
 import haloviewer as hv
 from benchmarks import one_halo_scores, rockstar
 from benchmarks.gaia_members import mixture_members
-from haloviewer.mocks import noise
+from benchmarks.mocks import noise
 from haloviewer.model.features import feature_space
 
 DATA = Path(__file__).resolve().parents[2] / "shared/data"

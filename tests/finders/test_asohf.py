@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+from benchmarks.mocks import asohf_tests as paper
+from benchmarks.mocks.halo_profiles import NFW, as_snapshot, plummer
 from haloviewer.analysis.properties.properties import QUANTITIES, measure_cluster, property_table
 from haloviewer.base.cosmology import Cosmology
 from haloviewer.base.errors import Cancelled
@@ -13,9 +15,7 @@ from haloviewer.base.periodic import nearest_image
 from haloviewer.base.progress import Progress
 from haloviewer.base.units import GADGET, PHYSICAL
 from haloviewer.finders import get_finder, run_finder
-from haloviewer.mocks import asohf_tests as paper
 from haloviewer.mocks.cosmological_box import cosmological_box
-from haloviewer.mocks.halo_profiles import NFW, as_snapshot, plummer
 from haloviewer.model.arrays import from_arrays
 from haloviewer.model.particles import Column, Particles
 from haloviewer.model.results import SearchResult

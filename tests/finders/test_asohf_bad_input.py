@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.mocks.asohf_tests import COSMOLOGY
+from benchmarks.mocks.halo_profiles import as_snapshot, plummer
 from haloviewer.base.errors import InputError, MissingCosmology
 from haloviewer.base.units import Units
 from haloviewer.finders import run_finder
-from haloviewer.mocks.asohf_tests import COSMOLOGY
-from haloviewer.mocks.halo_profiles import as_snapshot, plummer
 from haloviewer.model.arrays import from_arrays
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -7,10 +7,10 @@ from scipy import stats
 
 import haloviewer as hv
 from benchmarks import scores
+from benchmarks.mocks import noise
+from benchmarks.mocks.asohf_tests import COSMOLOGY
+from benchmarks.mocks.halo_profiles import NFW, as_snapshot
 from haloviewer.base.progress import Progress
-from haloviewer.mocks import noise
-from haloviewer.mocks.asohf_tests import COSMOLOGY
-from haloviewer.mocks.halo_profiles import NFW, as_snapshot
 from haloviewer.mocks.star_field import star_field
 from haloviewer.search.advice import advise
 from tests.clumps import best_jaccard, three_clumps

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 import haloviewer as hv
+from benchmarks.mocks.halo_profiles import as_snapshot
 from haloviewer.base.cosmology import Cosmology, G
 from haloviewer.base.progress import Progress
 from haloviewer.export.catalogue import catalogue_of
 from haloviewer.finders import METHODS
 from haloviewer.finders.shared.bound_only import bound_clusters
-from haloviewer.mocks.halo_profiles import as_snapshot
 from haloviewer.mocks.spheres import directions, hernquist_sphere
 from haloviewer.search.advice import advise
 from tests.analysis.given_forests import clusters_from

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from sklearn.cluster import OPTICS
 
+from benchmarks.mocks.halo_profiles import NFW
 from benchmarks.optics_paper import best_jaccard
 from benchmarks.points import clustered_points
 from haloviewer.base.cosmology import Cosmology
@@ -17,7 +18,6 @@ from haloviewer.finders.optics.eps import eps_of_halo, mean_chain_length
 from haloviewer.finders.optics.neighbours import neighbour_lists
 from haloviewer.finders.optics.ordering import optics_order
 from haloviewer.finders.optics.outliers import OutlierFactors, mend_break
-from haloviewer.mocks.halo_profiles import NFW
 from haloviewer.mocks.nine_clusters import nine_clusters
 from haloviewer.model.arrays import from_arrays
 from haloviewer.model.particles import Particles

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
+from benchmarks.mocks.asohf_tests import COSMOLOGY
+from benchmarks.mocks.halo_profiles import NFW, as_snapshot, plummer
 from benchmarks.points import clustered_points
 from haloviewer.base.progress import Progress
 from haloviewer.finders import run_finder
-from haloviewer.mocks.asohf_tests import COSMOLOGY
-from haloviewer.mocks.halo_profiles import NFW, as_snapshot, plummer
 from haloviewer.model.arrays import from_arrays
 from haloviewer.model.particles import Column, Particles
 from haloviewer.search.advice import advise

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from benchmarks.mocks.halo_profiles import as_snapshot
 from haloviewer.analysis.properties.binding import bound_rows
 from haloviewer.base.cosmology import Cosmology, G
 from haloviewer.base.progress import Progress
 from haloviewer.base.units import GADGET, PHYSICAL, Unit, Units
-from haloviewer.mocks.halo_profiles import as_snapshot
 from haloviewer.mocks.spheres import directions
 from haloviewer.physics.shells import Shells
 from haloviewer.physics.unbinding import unbind_by_escape

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+from benchmarks.mocks.halo_profiles import NFW
 from haloviewer.base.cosmology import G
 from haloviewer.base.progress import Progress
-from haloviewer.mocks.halo_profiles import NFW
 from haloviewer.physics.shells import Shells, jacobi_spheres, order_by_radius
 from haloviewer.physics.unbinding import potential, unbind_by_dispersion
 from haloviewer.spatial.grouping import edges_of

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import haloviewer as hv
+from benchmarks.mocks.halo_profiles import NFW, as_snapshot
 from haloviewer.analysis.properties.properties import measure, measure_cluster
 from haloviewer.base.cosmology import Cosmology
 from haloviewer.base.periodic import nearest_image
 from haloviewer.base.units import GADGET
-from haloviewer.mocks.halo_profiles import NFW, as_snapshot
 from haloviewer.physics.code_units import SPHERE, code_units_of
 from tests.analysis.given_forests import clusters_from
 

@@ -5,13 +5,13 @@ import pytest
 from scipy.optimize import brentq
 from scipy.spatial.distance import pdist, squareform
 
+from benchmarks.mocks.halo_profiles import NFW, as_snapshot, plummer
 from haloviewer.analysis.properties.binding import bound_rows
 from haloviewer.analysis.properties.properties import QUANTITIES, measure
 from haloviewer.base.cosmology import Cosmology, G
 from haloviewer.base.errors import Cancelled, InputError
 from haloviewer.base.progress import Progress
 from haloviewer.base.units import GADGET, Unit, Units
-from haloviewer.mocks.halo_profiles import NFW, as_snapshot, plummer
 from haloviewer.mocks.spheres import directions
 from haloviewer.model.arrays import from_arrays
 from haloviewer.model.particles import Column, Particles

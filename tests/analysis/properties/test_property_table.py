@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.mocks.halo_profiles import as_snapshot, plummer
 from haloviewer.analysis.properties import properties
 from haloviewer.analysis.properties.mass_function import mass_function
 from haloviewer.analysis.properties.properties import (
@@ -16,7 +17,6 @@ from haloviewer.base.errors import Cancelled, InputError
 from haloviewer.base.progress import Progress
 from haloviewer.base.units import GADGET
 from haloviewer.finders import run_finder
-from haloviewer.mocks.halo_profiles import as_snapshot, plummer
 from haloviewer.model.arrays import from_arrays
 
 COSMOLOGY = Cosmology(0.7, 0.3, 0.7, redshift=1.0)

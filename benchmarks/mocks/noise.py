@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from haloviewer.mocks.halo_profiles import NFW
+from benchmarks.mocks.halo_profiles import NFW
 from haloviewer.model.arrays import from_arrays
 from haloviewer.model.particles import Particles
 

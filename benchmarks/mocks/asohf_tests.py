@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from benchmarks.mocks.halo_profiles import NFW, as_snapshot
 from haloviewer.base.cosmology import Cosmology
-from haloviewer.mocks.halo_profiles import NFW, as_snapshot
 from haloviewer.mocks.spheres import directions
 from haloviewer.model.particles import Particles
 from haloviewer.model.run import Clusters

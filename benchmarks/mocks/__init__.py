@@ -1,0 +1,1 @@
+"""Mock data that only the tests and the benchmarks use."""
