@@ -20,7 +20,7 @@ from haloviewer.app.actions.opening import Request
 from haloviewer.app.state.state import Change
 from haloviewer.base.progress import Progress
 from haloviewer.batch.series import Search
-from haloviewer.export.figure import Layout
+from haloviewer.export.figure import Figure
 from haloviewer.finders import METHODS
 from haloviewer.gui.controls.thresholds import Threshold
 from haloviewer.model.particles import Particles
@@ -147,10 +147,18 @@ def exports(app: Driver) -> dict[str, float]:
     state = app.state
     acts = {
         "figure": partial(
-            exporting.export_figure, state, exporting.on_screen(state), FOLDER / "a.pdf", Layout()
+            exporting.export_figure,
+            state,
+            exporting.on_screen(state),
+            FOLDER / "a.pdf",
+            Figure.named(),
         ),
         "PNG": partial(
-            exporting.export_figure, state, exporting.on_screen(state), FOLDER / "a.png", Layout()
+            exporting.export_figure,
+            state,
+            exporting.on_screen(state),
+            FOLDER / "a.png",
+            Figure.named(),
         ),
         **{
             name: partial(exporting.export_catalogue, state, FOLDER / f"a.{name}", False)

@@ -369,12 +369,13 @@ def save_figure(
     >>> hv.save_figure(c, "scene.png", panel="scene", width=3, dpi=100, names={0: "Host"})
     """
     from haloviewer.exploration.explored_run import against_of
-    from haloviewer.export.figure import Layout, subject_of, write_figure
+    from haloviewer.export.figure import Figure
+    from haloviewer.plots.context import context_of
 
-    layout, progress = Layout(panel, width, height, dpi, theme), Progress()
+    figure, progress = Figure.named(panel, width, height, dpi, theme), Progress()
     seen = _view_of(clusters, view, select, names)
     against = against_of(view or {}, clusters.run.particles, progress)
-    write_figure(subject_of(clusters, seen, against, progress), path, layout, progress)
+    figure.save(path, context_of(clusters, seen, against, progress), progress)
 
 
 def save_catalogue(

@@ -36,10 +36,10 @@ def galaxy(app: Driver) -> None:
 
     viewer = app.window.viewer
     app.choose(viewer.axes[0], "vx")
-    app.click(viewer.flat_button)
+    app.click(viewer.scatter_button)
     app.click(viewer.lasso)
-    middle, turns = app.in_scene(1, viewer.flat), np.linspace(0, 2 * np.pi, 13)
-    app.drag(viewer.flat, [middle + 30 * QPointF(np.cos(turn), np.sin(turn)) for turn in turns])
+    middle, turns = app.in_scene(1, viewer.scatter), np.linspace(0, 2 * np.pi, 13)
+    app.drag(viewer.scatter, [middle + 30 * QPointF(np.cos(turn), np.sin(turn)) for turn in turns])
     shoot(app, "spaces")
 
 
@@ -50,7 +50,7 @@ def sky(app: Driver) -> None:
     app.click(app.tree.viewport(), app.in_tree(0))
     app.click(app.window.inspector.diagram)
     shoot(app, "gaia")
-    app.click(app.window.viewer.flat_button)
+    app.click(app.window.viewer.scatter_button)
     app.click(app.window.inspector.membership)
     app.settle()
     app.window.docks.bring_up("members")
@@ -63,7 +63,7 @@ def haloes(app: Driver) -> None:
     app.open(BOX.path, "asohf")
     app.menu("Virial and Jacobi spheres")
     app.double_click(app.tree.viewport(), app.in_tree(0))
-    app.window.inspector.tabs.setCurrentWidget(app.window.inspector.charts["Speeds"])
+    app.window.inspector.tabs.setCurrentWidget(app.window.inspector.profiles["speeds"])
     app.window.docks.bring_up("mass_function")
     shoot(app, "haloes")
 

@@ -28,10 +28,12 @@ from haloviewer.export.catalogue import (
     in_units,
     write_catalogue,
 )
-from haloviewer.export.figure import PANELS, Layout, check_figure_path, subject_of, write_figure
+from haloviewer.export.figure import Figure, FigureLayout, check_figure_path
 from haloviewer.finders.feature_choice import is_star_table
 from haloviewer.model.results import Advice
 from haloviewer.model.table_kinds import is_galaxy_table
+from haloviewer.plots.context import context_of
+from haloviewer.plots.kinds import PRESETS
 from haloviewer.readers import load
 from haloviewer.render.axes.wording import cluster_counts
 from haloviewer.search.advice import advise
@@ -56,11 +58,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--figure", metavar="OUT", help="ends in .pdf, .png or .svg; a turntable in .gif or .webp"
     )
-    group.add_argument("--panel", default=Layout.panel, metavar="P", help=", ".join(PANELS))
-    group.add_argument("--width", type=float, default=Layout.width, metavar="INCHES")
+    group.add_argument("--panel", default="composite", metavar="P", help=", ".join(PRESETS))
+    group.add_argument("--width", type=float, default=FigureLayout.width, metavar="INCHES")
     group.add_argument("--height", type=float, metavar="INCHES")
-    group.add_argument("--dpi", type=float, default=Layout.dpi)
-    group.add_argument("--theme", default=Layout.theme, metavar="T", help="dark or light")
+    group.add_argument("--dpi", type=float, default=FigureLayout.dpi)
+    group.add_argument("--theme", default=FigureLayout.theme, metavar="T", help="dark or light")
     group = parser.add_argument_group(
         "as written by the window's Copy as command; JSON, or a file of it"
     )
@@ -93,7 +95,7 @@ def _at_once(
 ) -> tuple[str, tuple[str, ...], list[Path]]:
     refuse_stray_flags(args)
     choice = finder_choice(args)
-    layout = Layout(args.panel, args.width, args.height, args.dpi, args.theme)
+    figure = Figure.named(args.panel, args.width, args.height, args.dpi, args.theme)
     given_view, inside = _json("--view", args.view), _json("--inside", args.inside)
     if args.figure:
         check_figure_path(args.figure)
@@ -110,8 +112,8 @@ def _at_once(
         notices += tuple(about_units)
         written += write_catalogue(catalogue, args.out, progress)
     if args.figure:
-        subject = subject_of(clusters, view, against_of(given_view, particles, progress), progress)
-        write_figure(subject, args.figure, layout, progress)
+        context = context_of(clusters, view, against_of(given_view, particles, progress), progress)
+        figure.save(args.figure, context, progress)
         written.append(Path(args.figure))
     if not args.features and is_galaxy_table(particles):
         notices += (_GALAXY_TABLE_HINT,)

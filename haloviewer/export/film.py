@@ -11,7 +11,8 @@ from pathlib import Path
 from haloviewer.base.atomic import check_writable, replacing
 from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Progress
-from haloviewer.export.figure import MOVIE_SUFFIXES, Layout, Subject, preview
+from haloviewer.export.figure import MOVIE_SUFFIXES, Figure
+from haloviewer.plots.context import PlotContext
 from haloviewer.render.colour.palette import THEMES
 
 # Whatever the pixels, so that text and lines keep their share of the picture.
@@ -27,10 +28,10 @@ class FilmSettings:
     theme: str = "dark"
 
     @property
-    def layout(self) -> Layout:
+    def figure(self) -> Figure:
         dpi = self.height / _INCHES_HIGH
         # The hundredth of a pixel survives matplotlib's rounding down.
-        return Layout(
+        return Figure.named(
             "scene", (self.width + 0.01) / dpi, (self.height + 0.01) / dpi, dpi, self.theme
         )
 
@@ -45,12 +46,12 @@ class Frames:
     def __init__(self, folder: Path, settings: FilmSettings) -> None:
         self._folder, self._settings = folder, settings
 
-    def draw(self, index: int, subject: Subject, label: str, progress: Progress) -> None:
+    def draw(self, index: int, context: PlotContext, label: str, progress: Progress) -> None:
         from matplotlib.font_manager import findfont
         from PIL import Image, ImageDraw, ImageFont
 
         settings, theme = self._settings, THEMES[self._settings.theme]
-        picture = Image.fromarray(preview(subject, settings.layout, progress)).convert("RGB")
+        picture = Image.fromarray(settings.figure.pixels(context, progress)).convert("RGB")
         size = settings.height // 20
         ImageDraw.Draw(picture).text(
             (0.7 * size, 0.6 * size),

@@ -47,6 +47,11 @@ class Selection:
         ids = clusters.ids_of_keys(np.array(self.keys, np.int64))
         return ids[ids >= 0]
 
+    def only_cluster(self, clusters: Clusters) -> int | None:
+        """The selected cluster, if the selection is just one, and whole."""
+        ids, whole = self.ids(clusters), self.scope == "subtree" and not len(self.fixed)
+        return int(ids[0]) if whole and len(ids) == 1 else None
+
     def cluster_mask(self, clusters: Clusters) -> np.ndarray:
         """The clusters whose own particles are selected."""
         ids = self.ids(clusters)

@@ -24,6 +24,7 @@ from haloviewer.view.json_values import (
     selection_from_json,
 )
 from haloviewer.view.look import Look
+from haloviewer.view.plot import SCATTER, Plot
 from haloviewer.view.settings import Change, Setting, setting
 from haloviewer.view.sky_map import PROJECTIONS
 
@@ -68,6 +69,16 @@ class View:
     )
     tree_columns: tuple[str, ...] = setting((), read_texts, redraw=Change.LOOKS, copied=False)
     look: Look = setting(Look(), read_look, redraw=Change.LOOKS, carried=True)
+
+    def plot(self, default: Plot) -> Plot:
+        """The plot with the id of `default`, as the user has set it up."""
+        if default.id != SCATTER.id:
+            return default
+        x, y = self.flat_axes if len(self.flat_axes) == 2 else ("", "")
+        return replace(default, x=x, y=y, limits=self.flat_window)
+
+    def with_plot(self, plot: Plot) -> dict[str, object]:
+        return {"flat_axes": (plot.x, plot.y) if plot.x else (), "flat_window": plot.limits}
 
     def name_of(self, clusters: Clusters, cluster: int) -> str:
         unnamed = f"#{cluster} core" if clusters.main_body[cluster] else f"#{cluster}"

@@ -11,7 +11,7 @@ from haloviewer.analysis.trees.merger_remnants import Lost, bound_remnants
 from haloviewer.analysis.trees.merger_trees import MergerTrees
 from haloviewer.base.progress import Progress
 from haloviewer.base.units import GADGET
-from haloviewer.batch.series import Search, grow_trees, list_series, series_catalogue
+from haloviewer.batch.series import Search, grow_trees, list_series, run_search, series_catalogue
 from haloviewer.export.catalogue import read_catalogue, write_catalogue
 from haloviewer.export.gadget_file import write_gadget_file
 from haloviewer.finders import run_finder
@@ -19,8 +19,12 @@ from haloviewer.mocks.cosmological_box import COSMOLOGY
 from haloviewer.mocks.spheres import hernquist_sphere
 from haloviewer.model.arrays import from_arrays
 from haloviewer.model.particles import Metadata, Particles
-from haloviewer.plots.charts import mass_history_chart
+from haloviewer.model.selection import Selection
+from haloviewer.plots.context import PlotContext
+from haloviewer.plots.kinds import KINDS
 from haloviewer.readers import load
+from haloviewer.view.plot import Plot
+from haloviewer.view.view import View
 
 HOST, SATELLITE, STRIPPED, BOX, MASS = 2000, 200, 80, 5000.0, 1e9
 DISTANCES = (1500, 230, 0, 10, -230)  # from the host, which lies on a face of the box
@@ -165,6 +169,9 @@ def test_the_chart_marks_what_was_followed(catalogue, series):
     trees = MergerTrees()
     list(grow_trees(trees, series, SEARCH, Progress()))
     tree = trees.tree(branch_of_satellite(catalogue.columns)[-1])
-    chart = mass_history_chart(tree, "#fff", (1, ""), Clock("Snapshot", "", np.arange(5)), 0, "")
+    clusters = run_search(load(series[0].path), SEARCH, None, Progress()).cut()
+    view = View(selection=Selection((int(tree.key[tree.main_branch[0]]),)))
+    context = PlotContext(clusters, view, clock=Clock("Snapshot", "", np.arange(5)), prepared=trees)
+    chart = KINDS["history"].compute(Plot("history", "history"), context)
     assert chart.series[-1].x.tolist() == [2, 3]
     assert (tree.key >= 0).all()

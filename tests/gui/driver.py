@@ -160,6 +160,10 @@ class Driver:
         dialog.accept()
         self.settle()
 
+    @property
+    def mass_function(self):
+        return self.window.docks.by_name["mass_function"].widget().view
+
     def in_scene(self, cluster, canvas=None):
         return (canvas or self.scene).point_of(int(self.state.clusters.anchor[cluster]))
 

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import haloviewer as hv
-from haloviewer.analysis.properties.mass_function import mass_function
 from haloviewer.base.progress import Progress
 from haloviewer.export.catalogue.files import FORMATS
 from haloviewer.finders.shared.bound_only import bound_clusters
 from haloviewer.model.selection import Selection
 from haloviewer.render.axes.wording import cluster_counts
 from tests.analysis.given_forests import clusters_from
+from tests.charts import mass_function
 
 
 def forest(labels, sizes, parent, **columns):
@@ -50,7 +50,8 @@ def test_a_finders_own_column_wins_but_never_marks_a_top_cluster():
 def test_counts_the_mass_function_and_the_main_branch_respect_it():
     clusters = forest([1, 2, 0], [30, 60, 310], [-1, 0, 0])
     assert clusters.n[clusters.main_leaf[0]] == 60
-    assert mass_function(clusters).subclusters.mass.tolist() == [60]
+    subclusters = mass_function(clusters).series[1]
+    assert subclusters.label == "subclusters" and subclusters.x.tolist() == [60]
     counts = cluster_counts(clusters.parent, clusters.main_body)
     assert counts == "3 clusters, including 1 subcluster and 1 core"
     branch = Selection((clusters.key_of(0),), "main_bodies").rows(clusters)

@@ -27,6 +27,12 @@ def shown_quantity(name: str, unit: str, particles: Particles, system: str) -> t
     return (1.0, unit) if name in ("x", "y", "z") else shown_unit(unit, particles, system)
 
 
+def cluster_mass_unit(particles: Particles, system: str) -> tuple[float, str]:
+    """Likewise for a cluster's `mass`, which is scaled up if only a fraction was loaded."""
+    factor, unit = unit_of("mass", particles, system == "physical")
+    return factor / particles.meta.fraction, unit
+
+
 def particle_unit(particles: Particles, name: str, system: str) -> tuple[float, str]:
     """As `shown_unit`, of a column. Positions stay in the file's coordinates, like centres."""
     unit, position = particles.unit_of(name), particles.columns["position"].components

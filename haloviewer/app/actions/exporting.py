@@ -22,7 +22,7 @@ from haloviewer.export.catalogue import (
     write_catalogue,
 )
 from haloviewer.export.catalogue.files import refuse_overwriting, unrelated_members_file
-from haloviewer.export.figure import Layout, Subject, subject_of, write_figure
+from haloviewer.export.figure import Figure
 from haloviewer.export.member_table import (
     MemberColumn,
     check_table_path,
@@ -31,10 +31,10 @@ from haloviewer.export.member_table import (
     write_table,
 )
 from haloviewer.export.snapshot import write_snapshot
-from haloviewer.plots.charts import Chart
+from haloviewer.plots.context import PlotContext, context_of
 
 _Writing = Callable[[Progress], list[Path]]
-FigureSource = Callable[[Progress], Subject | Sequence[Chart]]
+FigureSource = Callable[[Progress], PlotContext]
 
 
 class _InTheWay(InputError):
@@ -46,16 +46,16 @@ def on_screen(state: State) -> FigureSource:
     explored = state.explored
     against = state.against if explored.view.colour_by.kind == "comparison" else None
 
-    def subject(progress: Progress) -> Subject:
+    def context(progress: Progress) -> PlotContext:
         other = against.finished_cut(progress) if isinstance(against, ExploredRun) else against
-        return subject_of(explored.finished_cut(progress), explored.view, other, progress)
+        return context_of(explored.finished_cut(progress), explored.view, other, progress)
 
-    return subject
+    return context
 
 
-def export_figure(state: State, source: FigureSource, path: Path, layout: Layout) -> None:
+def export_figure(state: State, source: FigureSource, path: Path, figure: Figure) -> None:
     def work(progress: Progress) -> list[Path]:
-        write_figure(source(progress), path, layout, progress)
+        figure.save(path, source(progress), progress)
         return [path]
 
     write_in_background(state, path, work)

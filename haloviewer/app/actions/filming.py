@@ -16,10 +16,11 @@ from haloviewer.batch.series import Search, Snapshot, run_search
 from haloviewer.exploration.centring import centred, followed_centre
 from haloviewer.exploration.following import carried_selection, follow_view
 from haloviewer.exploration.marks import Mark
-from haloviewer.export.figure import Layout, Subject, steady_look, subject_of
+from haloviewer.export.figure import FigureLayout, steady_look
 from haloviewer.export.film import FilmSettings, writing_film
 from haloviewer.model.run import Clusters
 from haloviewer.model.selection import Selection
+from haloviewer.plots.context import PlotContext, context_of
 from haloviewer.readers import load
 from haloviewer.render.axes.sky_axes import scene_axes
 from haloviewer.render.colour.paint import paint_particles
@@ -54,9 +55,9 @@ class Film:
         self._shown = state.view
         self._against = outer.against if isinstance(outer.against, str) else None
 
-    def still(self, settings: FilmSettings, framing: Framing, progress: Progress) -> Subject:
+    def still(self, settings: FilmSettings, framing: Framing, progress: Progress) -> PlotContext:
         """The frame of the snapshot on show."""
-        return self._subject(self._first(settings, framing, progress), framing, progress)
+        return self._context(self._first(settings, framing, progress), framing, progress)
 
     def export(self, path: Path, settings: FilmSettings, framing: Framing) -> None:
         def work(progress: Progress) -> list[Path]:
@@ -65,7 +66,7 @@ class Film:
                 progress.stage(f"Filming {path.name}")
                 for done, (index, scene) in enumerate(self._scenes(settings, framing, quiet), 1):
                     frames.draw(
-                        index, self._subject(scene, framing, quiet), self.clock.text(index), quiet
+                        index, self._context(scene, framing, quiet), self.clock.text(index), quiet
                     )
                     progress.advance(done / count)
             return [path]
@@ -97,7 +98,7 @@ class Film:
                 scene.clusters.run.cache.clear()
 
     def _first(self, settings: FilmSettings, framing: Framing, progress: Progress) -> _Scene:
-        explored, layout = self._explored, settings.layout
+        explored, layout = self._explored, settings.figure.layout
         clusters, own = explored.finished_cut(progress), explored.view
         carried = self._inner and carried_selection(*self._inner, explored.run)
         followed = own.values(lambda setting: setting.follows)
@@ -120,26 +121,26 @@ class Film:
             largest = np.argsort(-clusters.n, kind="stable")[:_KEEPING_COLOUR]
             colours = {clusters.key_of(each): paint.cluster_colour(each) for each in largest}
             view = replace(view, colours={**colours, **view.colours})
-        subject = subject_of(clusters, view, self._against, progress)
-        return _Scene(clusters, _with_fixed_ranges(subject, layout, progress), explored.marks.marks)
+        context = context_of(clusters, view, self._against, progress)
+        return _Scene(clusters, _with_fixed_ranges(context, layout, progress), explored.marks.marks)
 
-    def _subject(self, scene: _Scene, framing: Framing, progress: Progress) -> Subject:
+    def _context(self, scene: _Scene, framing: Framing, progress: Progress) -> PlotContext:
         view = scene.view if framing.highlight else replace(scene.view, selection=Selection())
-        return subject_of(scene.clusters, view, self._against, progress)
+        return context_of(scene.clusters, view, self._against, progress)
 
 
-def _with_fixed_ranges(subject: Subject, layout: Layout, progress: Progress) -> View:
+def _with_fixed_ranges(context: PlotContext, layout: FigureLayout, progress: Progress) -> View:
     """So that a brightness or a colour means the same in every frame."""
     look, legend = (
-        steady_look(subject, layout, progress),
-        subject.colouring and subject.colouring.legend,
+        steady_look(context, layout, progress),
+        context.colouring and context.colouring.legend,
     )
     if legend and legend.high > legend.low and not look.colour_range:
         ends = legend.low, legend.high
         look = replace(
             look, colour_range=tuple(10**end if legend.logarithmic else end for end in ends)
         )
-    return replace(subject.view, look=look)
+    return replace(context.view, look=look)
 
 
 def _clusters_of(snapshot: Snapshot, search: Search, progress: Progress) -> Clusters:

@@ -20,11 +20,7 @@ def cluster_at(state: State, sorted_index: int) -> int:
 
 
 def only_cluster(state: State) -> int | None:
-    """The selected cluster, if the selection is just one, and whole."""
-    selection = state.view.selection
-    ids = selection.ids(state.clusters)
-    whole = selection.scope == "subtree" and not len(selection.fixed)
-    return int(ids[0]) if whole and len(ids) == 1 else None
+    return state.view.selection.only_cluster(state.clusters)
 
 
 def root_selected(state: State) -> bool:

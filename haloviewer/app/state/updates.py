@@ -9,9 +9,9 @@ from haloviewer.app.state.derived import Derived, Plan
 from haloviewer.app.state.state import Notice, State
 from haloviewer.base.progress import Progress
 from haloviewer.exploration.explored_run import ExploredRun
-from haloviewer.export.figure.subject import colouring_of_comparison
 from haloviewer.model.results import Advice
 from haloviewer.model.run import Clusters
+from haloviewer.plots.context import colouring_of_comparison
 from haloviewer.render.colour.colouring import Colouring, colouring_by
 from haloviewer.search.advice import advise
 from haloviewer.view.colour_by import ColourBy

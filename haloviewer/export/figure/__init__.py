@@ -1,18 +1,13 @@
 """Figures for papers and talks, drawn with matplotlib and needing no display."""
 
-from haloviewer.export.figure.layout import FIGURE_SUFFIXES, MOVIE_SUFFIXES, PANELS, Layout
-from haloviewer.export.figure.subject import Subject, subject_of
-from haloviewer.export.figure.writing import check_figure_path, preview, steady_look, write_figure
+from haloviewer.export.figure.figure import Figure, check_figure_path, steady_look
+from haloviewer.export.figure.layout import FIGURE_SUFFIXES, MOVIE_SUFFIXES, FigureLayout
 
 __all__ = [
     "FIGURE_SUFFIXES",
     "MOVIE_SUFFIXES",
-    "PANELS",
-    "Layout",
-    "Subject",
+    "Figure",
+    "FigureLayout",
     "check_figure_path",
-    "preview",
     "steady_look",
-    "subject_of",
-    "write_figure",
 ]

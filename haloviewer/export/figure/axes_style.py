@@ -6,7 +6,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes as Frame
 from matplotlib.axis import Axis
 
-from haloviewer.plots.charts import Chart, redshift_ticks
+from haloviewer.plots.chart import Chart, redshift_ticks
 from haloviewer.render.axes.axes import Axes
 from haloviewer.render.axes.rulers import rulers_for
 from haloviewer.render.axes.sky_axes import SkyAxes
@@ -36,7 +36,7 @@ def style_ruled_axes(
     # Twice, because the overview follows the frame's shape, which its tick labels may change.
     for last in (False, True):
         width, height = (side / frame.figure.dpi * PIXELS_PER_INCH for side in frame.bbox.size)
-        viewpoint = given or (axes.overview if on_sky else axes.flat_overview)(width, height)
+        viewpoint = given or (axes.overview if on_sky else axes.scatter_overview)(width, height)
         rulers = rulers_for(axes, viewpoint, width, height, units)
         style_axes(frame, theme, *(ruler.title for ruler in rulers))
         limits = [(0.0, 1.0)] * 2

@@ -1,4 +1,4 @@
-"""Which panel a figure shows, how large, and on what background."""
+"""How large a figure is, and what background it has."""
 
 from dataclasses import dataclass
 
@@ -7,18 +7,6 @@ from haloviewer.render.colour.palette import THEMES
 
 FIGURE_SUFFIXES = (".pdf", ".png", ".svg")
 MOVIE_SUFFIXES = (".gif", ".webp")
-
-# Name: the title, and the height over the width.
-PANELS = {
-    "composite": ("Scene and plot together", 0.92),
-    "scene": ("Scene", 0.8),
-    "plot": ("Ordered plot", 0.4),
-    "columns": ("2D panel", 0.85),
-    "tree": ("Hierarchy", 0.4),
-    "histogram": ("Significance histogram", 0.62),
-    "mass_function": ("Mass function", 0.7),
-    "profiles": ("Profiles of the selection", 0.34),
-}
 
 # In inches.
 WIDTHS = {
@@ -35,16 +23,14 @@ _MOST_PIXELS = 100e6
 
 
 @dataclass(frozen=True)
-class Layout:
-    panel: str = "composite"
+class FigureLayout:
     width: float = 7.0  # inches
-    height: float | None = None  # None suits the panel
+    height: float | None = None  # None takes it from the aspect
     dpi: float = 300.0
     theme: str = "dark"
+    aspect: float = 0.7  # the height over the width
 
     def __post_init__(self) -> None:
-        if self.panel not in PANELS:
-            raise unknown_name("panel", self.panel, PANELS)
         if self.theme not in THEMES:
             raise unknown_name("theme", self.theme, THEMES)
         if not (2 <= self.width <= 100 and 1 <= self.size[1] <= 100):
@@ -56,6 +42,5 @@ class Layout:
 
     @property
     def size(self) -> tuple[float, float]:
-        stacked = self.panel == "profiles" and self.width < NARROW
-        natural = max(self.width * (1.4 if stacked else PANELS[self.panel][1]), 1.7)
+        natural = max(self.width * self.aspect, 1.7)
         return self.width, natural if self.height is None else self.height

@@ -4,19 +4,10 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QWidget
 
 from haloviewer.app.state.state import Change, State
-from haloviewer.gui.widgets.widgets import (
-    ElidedLabel,
-    button,
-    column,
-    empty,
-    label,
-    number_text,
-    row,
-    tip,
-)
+from haloviewer.gui.widgets.widgets import ElidedLabel, button, column, empty, label, row, tip
 from haloviewer.model.particles import Particles
 from haloviewer.model.table_kinds import row_noun
-from haloviewer.render.axes.wording import counted, plural, split_factor, with_labels
+from haloviewer.render.axes.wording import counted, number_text, plural, split_factor, with_labels
 
 
 class DataControls(QWidget):

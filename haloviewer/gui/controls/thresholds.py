@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QLineEdit, QWidget
 
 from haloviewer.app.state.state import Change, State
 from haloviewer.gui.controls.finder import choice_editor, help_of
-from haloviewer.gui.plots.chart_view import ChartView
+from haloviewer.gui.plots.plot_panel import PlotPanel
 from haloviewer.gui.plots.plotting import rounded
 from haloviewer.gui.widgets.widgets import (
     Combo,
@@ -21,7 +21,7 @@ from haloviewer.gui.widgets.widgets import (
     without_commas,
 )
 from haloviewer.model.parameters import Parameter, Value
-from haloviewer.plots.charts import histogram_chart
+from haloviewer.plots.kinds import SIGNIFICANCE
 
 _STEPS = 1000
 
@@ -103,18 +103,18 @@ class ThresholdControls(QWidget):
         self.editors: dict[str, Threshold | Combo] = {}
         self._rows = column(spacing=6)
         self._guided = ""  # the parameter that the histogram is about
-        self.histogram = ChartView(in_scroller=True)
+        self.histogram = PlotPanel(state, SIGNIFICANCE)
+        chart = self.histogram.chart_view
+        chart.in_scroller = True
         # Lower on a laptop, where the dock would else scroll.
         self.histogram.setFixedHeight(165 if self.screen().availableSize().height() > 680 else 125)
-        self.histogram.marker.setMovable(True)
+        chart.marker.setMovable(True)
         self.histogram.setToolTip(
             "Groups far to the right of the noise are clusters. Drag the line, or click."
         )
-        self.histogram.marker_dragged.connect(self._drag_marker)
-        self.histogram.marker_dropped.connect(state.history.end_gesture)
-        self.histogram.clicked.connect(
-            lambda x, _: state.set_thresholds(**{self._guided: rounded(x)})
-        )
+        chart.marker_dragged.connect(self._drag_marker)
+        chart.marker_dropped.connect(state.history.end_gesture)
+        chart.clicked.connect(lambda x, _: state.set_thresholds(**{self._guided: rounded(x)}))
         self.setLayout(
             column(label("THRESHOLDS", "heading"), self._rows, self.histogram, spacing=6)
         )
@@ -135,8 +135,6 @@ class ThresholdControls(QWidget):
                     editor.show_value(asked)
                 else:
                     editor.show_value(asked, used)
-        if reasons & Change.CLUSTERS and self._guided:
-            self.histogram.show_marker(float(state.clusters.thresholds[self._guided] or 0))
 
     def _rebuild(self) -> None:
         state = self._state
@@ -161,4 +159,3 @@ class ThresholdControls(QWidget):
         histogram = state.run.finder.histogram(state.run)
         self._guided = histogram.parameter if histogram else ""
         self.histogram.setVisible(histogram is not None)
-        self.histogram.show_chart(histogram_chart(state.clusters))

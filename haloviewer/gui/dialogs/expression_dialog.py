@@ -19,8 +19,9 @@ from haloviewer.app.state.state import Change, State
 from haloviewer.base.errors import InputError
 from haloviewer.gui.dialogs.files import present
 from haloviewer.gui.widgets.expression_field import ExpressionField
-from haloviewer.gui.widgets.widgets import button, column, label, number_text, row
+from haloviewer.gui.widgets.widgets import button, column, label, row
 from haloviewer.model.particles import Particles
+from haloviewer.render.axes.wording import number_text
 
 _JOB = "try expression"
 _HELP = (

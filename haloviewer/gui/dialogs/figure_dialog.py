@@ -1,7 +1,5 @@
 """Choosing a figure's panel, size and background, beside a preview."""
 
-from collections.abc import Sequence
-
 from PySide6.QtWidgets import (
     QDoubleSpinBox,
     QFormLayout,
@@ -11,11 +9,13 @@ from PySide6.QtWidgets import (
 
 from haloviewer.app.actions.exporting import FigureSource, on_screen
 from haloviewer.app.state.state import State
-from haloviewer.export.figure import PANELS, Layout
+from haloviewer.export.figure import Figure, FigureLayout
 from haloviewer.export.figure.layout import WIDTHS
 from haloviewer.gui.dialogs.preview_dialog import PreviewDialog
 from haloviewer.gui.widgets.widgets import Combo
-from haloviewer.plots.charts import Chart
+from haloviewer.plots.context import PlotContext
+from haloviewer.plots.kinds import PRESETS
+from haloviewer.view.plot import Plot
 
 _FORMATS = {
     ".pdf": "PDF",
@@ -27,18 +27,23 @@ _FORMATS = {
 
 
 class FigureDialog(PreviewDialog):
-    def __init__(self, state: State, parent: QWidget, charts: Sequence[Chart] = ()) -> None:
-        """Given `charts`, the figure is of those and not of a panel."""
+    def __init__(
+        self, state: State, parent: QWidget, chart: tuple[Plot, PlotContext] | None = None
+    ) -> None:
+        """Given a `chart`, the figure is of that alone, and no other panel is offered."""
         form = QFormLayout()
         super().__init__(state, parent, "Export a figure", form)
-        self.source: FigureSource = (lambda _: charts) if charts else on_screen(state)
+        self._chart = chart
+        self.source: FigureSource = (lambda _: chart[1]) if chart else on_screen(state)
         self.panel, self.page, self.format = (Combo(letters=20) for _ in range(3))
-        self.panel.offer({"mass_function": "This chart"} if charts else _panels_for(state))
+        context = PlotContext(state.clusters, state.view)
+        offered = [(name, each.title) for name, each in PRESETS.items() if each.offered(context)]
+        self.panel.offer([("chart", "This chart")] if chart else offered)
         self.page.offer(
             [*((name, name) for name in WIDTHS), (None, "Other")],
-            "MNRAS, one column" if charts else "MNRAS, two columns",
+            "MNRAS, one column" if chart else "MNRAS, two columns",
         )
-        self.format.offer(list(_FORMATS.items())[: 3 if charts else None])
+        self.format.offer(list(_FORMATS.items())[: 3 if chart else None])
         self.inches_wide = QDoubleSpinBox(minimum=2, maximum=100, singleStep=0.25, suffix=" in")
         self.inches_high = QDoubleSpinBox(minimum=1, maximum=100, singleStep=0.25, suffix=" in")
         self.dpi = QSpinBox(minimum=20, maximum=2400, singleStep=50, value=300)
@@ -61,19 +66,20 @@ class FigureDialog(PreviewDialog):
             box.valueChanged.connect(self.redraw)
         self._resize()
 
-    def chosen_layout(self) -> Layout:
-        return Layout(
-            str(self.panel.value),
-            self.inches_wide.value(),
-            self.inches_high.value(),
-            self.dpi.value(),
-            str(self.theme.value),
-        )
+    def chosen_figure(self) -> Figure:
+        size = self.inches_wide.value(), self.inches_high.value()
+        return self._figure(*size, self.dpi.value())
+
+    def _figure(self, width: float, height: float | None, dpi: float) -> Figure:
+        page = width, height, dpi, str(self.theme.value)
+        if self._chart:
+            return Figure((self._chart[0],), FigureLayout(*page))
+        return Figure.named(str(self.panel.value), *page)
 
     def _resize(self) -> None:
         width = WIDTHS.get(str(self.page.value), self.inches_wide.value())
         self.inches_wide.setValue(width)
-        self.inches_high.setValue(Layout(str(self.panel.value), width, dpi=20).size[1])
+        self.inches_high.setValue(self._figure(width, None, 20).layout.size[1])
         self.redraw()
 
     def _choose_format(self, suffix: str) -> None:
@@ -83,17 +89,7 @@ class FigureDialog(PreviewDialog):
             self.panel.show_value("scene")
             self._resize()
 
-    def planned(self) -> tuple[FigureSource, Layout]:
+    def planned(self) -> tuple[FigureSource, Figure]:
         if WIDTHS.get(str(self.page.value)) != self.inches_wide.value():
             self.page.show_value(None)
-        return self.source, self.chosen_layout()
-
-
-def _panels_for(state: State) -> dict[object, str]:
-    lacking = {
-        "columns": not state.view.flat_axes,
-        "histogram": state.run.finder.histogram(state.run) is None,
-        "profiles": not len(state.paint.selected),
-        **dict.fromkeys(("composite", "plot", "tree", "mass_function"), not state.has_run),
-    }
-    return {name: title for name, (title, _) in PANELS.items() if not lacking.get(name)}
+        return self.source, self.chosen_figure()

@@ -1,6 +1,6 @@
 """The dialogs for opening, saving and exporting."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -27,9 +27,10 @@ from haloviewer.gui.dialogs.film_dialog import FilmDialog
 from haloviewer.gui.loading import LoadDialog
 from haloviewer.gui.widgets.settings import user_settings
 from haloviewer.mocks.samples import Sample
-from haloviewer.plots.charts import Chart
+from haloviewer.plots.context import PlotContext
 from haloviewer.readers import Header
 from haloviewer.render.axes.wording import worded
+from haloviewer.view.plot import Plot
 
 
 def present(dialog: QDialog) -> None:
@@ -129,17 +130,17 @@ class Files(QObject):
         )
         present(box)
 
-    def export_figure(self, charts: Sequence[Chart] = ()) -> None:
-        dialog = FigureDialog(self._state, self._window, charts)
+    def export_figure(self, chart: tuple[Plot, PlotContext] | None = None) -> None:
+        dialog = FigureDialog(self._state, self._window, chart)
 
         def name_it() -> None:
-            source, layout, suffix = dialog.source, dialog.chosen_layout(), str(dialog.format.value)
+            source, figure, suffix = dialog.source, dialog.chosen_figure(), str(dialog.format.value)
             formats = {suffix: suffix[1:].upper()}
             self._name(
                 "Save the figure",
                 "_figure",
                 formats,
-                lambda path: exporting.export_figure(self._state, source, path, layout),
+                lambda path: exporting.export_figure(self._state, source, path, figure),
             )
 
         dialog.accepted.connect(name_it)

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QCheckBox, QDoubleSpinBox, QFormLayout, QWidget
 from haloviewer.app.actions.exporting import FigureSource
 from haloviewer.app.actions.filming import Film, Framing
 from haloviewer.app.state.state import State
-from haloviewer.export.figure import Layout
+from haloviewer.export.figure import Figure
 from haloviewer.export.film import FilmSettings, film_suffixes
 from haloviewer.gui.dialogs.preview_dialog import PreviewDialog
 from haloviewer.gui.widgets.widgets import Combo, label
@@ -52,6 +52,6 @@ class FilmDialog(PreviewDialog):
     def framing(self) -> Framing:
         return Framing(self.follow.isChecked(), self.highlight.isChecked())
 
-    def planned(self) -> tuple[FigureSource, Layout]:
+    def planned(self) -> tuple[FigureSource, Figure]:
         settings = self.settings()
-        return partial(self._film.still, settings, self.framing()), settings.layout
+        return partial(self._film.still, settings, self.framing()), settings.figure

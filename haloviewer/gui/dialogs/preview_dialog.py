@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QWidget
 from haloviewer.app.actions.exporting import FigureSource
 from haloviewer.app.state.state import State
 from haloviewer.base.errors import InputError, describe_failure
-from haloviewer.export.figure import Layout, preview
+from haloviewer.export.figure import Figure
 from haloviewer.gui.widgets.widgets import Combo, column, label, row
 
 _PREVIEW_SIZE = QSize(620, 520)
@@ -41,7 +41,7 @@ class PreviewDialog(QDialog):
         self.theme.chosen.connect(self.redraw)
         self.finished.connect(self._stop)
 
-    def planned(self) -> tuple[FigureSource, Layout]:
+    def planned(self) -> tuple[FigureSource, Figure]:
         """What the form asks for. It may raise `InputError`."""
         raise NotImplementedError
 
@@ -50,15 +50,17 @@ class PreviewDialog(QDialog):
 
     def _draw(self) -> None:
         try:
-            source, layout = self.planned()
+            source, figure = self.planned()
         except InputError as error:
             self._fail(error)
             return
+        layout = figure.layout
         fit = min(self.picture.width() / layout.size[0], self.picture.height() / layout.size[1])
-        small = replace(layout, dpi=max(0.97 * fit * self.devicePixelRatioF(), 20))
+        dpi = max(0.97 * fit * self.devicePixelRatioF(), 20)
+        small = Figure(figure.plots, replace(layout, dpi=dpi))
         self._state.jobs.start(
             "preview",
-            lambda progress: preview(source(progress), small, progress),
+            lambda progress: small.pixels(source(progress), progress),
             self._show,
             self._fail,
             quiet=True,

@@ -10,9 +10,9 @@ from haloviewer.base.errors import InputError
 from haloviewer.export.catalogue import Catalogue
 from haloviewer.gui.tree.model import ROOT, Index
 from haloviewer.gui.tree.rows import sortable
-from haloviewer.gui.widgets.widgets import ElidedLabel, column, number_text, row, tip
+from haloviewer.gui.widgets.widgets import ElidedLabel, column, row, tip
 from haloviewer.model.particles import Particles
-from haloviewer.render.axes.wording import typeset
+from haloviewer.render.axes.wording import number_text, typeset
 
 _HINT = "Double-click a halo, here or in the scene, to load its region."
 _NO_CATALOGUE = "Open an exported catalogue to browse it here."

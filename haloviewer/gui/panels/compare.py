@@ -12,12 +12,13 @@ from haloviewer.app.state.state import Change, State
 from haloviewer.app.state.updates import Compared
 from haloviewer.base.progress import Progress
 from haloviewer.exploration.explored_run import ExploredRun, titles_of
-from haloviewer.gui.plots.chart_view import ChartView
+from haloviewer.gui.plots.plot_panel import PlotPanel
 from haloviewer.gui.plots.plotting import rounded
 from haloviewer.gui.widgets.widgets import Combo, VerticalScroller, column, label, row
 from haloviewer.model.parameters import Parameter
-from haloviewer.plots.charts import Chart, score_chart
+from haloviewer.plots.score import Scores
 from haloviewer.view.colour_by import ColourBy
+from haloviewer.view.plot import Plot
 
 _CURVE_POINTS = 41
 _LABEL_WORDS = ("label", "grp", "group", "truth", "class", "member", "cluster", "halo", "type")
@@ -26,14 +27,15 @@ _LABEL_WORDS = ("label", "grp", "group", "truth", "class", "member", "cluster", 
 class ComparePanel(QWidget):
     def __init__(self, state: State, comparison: Derived[Compared]) -> None:
         super().__init__()
-        self._state, self._comparison, self._watched = state, comparison, False
+        self._state, self._comparison, self._active = state, comparison, False
         self.against = Combo("Another run on these particles, or a column of true labels", 14)
         self.colour = QCheckBox("Colour by agreement")
         self.colour.setToolTip(
             "Only A, only B or both; of the selected cluster and its match, if there is one."
         )
         self.verdict = label(wrap=True)
-        self.curve = ChartView()
+        self.scores = Derived(state, "scores", self._plan_scores, delay=200, quiet=False)
+        self.curve = PlotPanel(state, Plot("score", "score", "clusters"), self.scores)
         self.curve.setToolTip("Click to set the threshold.")
         side = QWidget()
         side.setLayout(
@@ -48,20 +50,18 @@ class ComparePanel(QWidget):
         scroller = VerticalScroller(side)
         scroller.setFixedWidth(260)
         self.setLayout(row(scroller, self.curve, stretch=1))
-        self.scores = Derived(state, "scores", self._plan_scores, delay=200, quiet=False)
         self.against.chosen.connect(lambda other: state.update(state.explored.id, against=other))
         self.colour.clicked.connect(
             lambda on: state.set_view(colour_by=ColourBy("comparison" if on else "cluster"))
         )
-        self.curve.clicked.connect(self._set_threshold)
-        self.scores.ready.connect(self._show_curve)
+        self.curve.chart_view.clicked.connect(self._set_threshold)
         comparison.ready.connect(self._show_verdict)
         state.changed.connect(self._on_change)
-        self._show_curve()
 
-    def set_watched(self, watched: bool) -> None:
-        self._watched = watched
+    def set_active(self, active: bool) -> None:
+        self._active = active
         self.scores.refresh()
+        self.curve.set_active(active)
 
     def _parameter(self) -> Parameter | None:
         return next((p for p in self._state.run.finder.live_parameters if p.choices is None), None)
@@ -93,8 +93,6 @@ class ComparePanel(QWidget):
             self.colour.setChecked(state.view.colour_by.kind == "comparison")
         if reasons & (Change.SELECTION | Change.LOOKS):
             self._show_verdict()
-        if reasons & Change.CLUSTERS and self.scores.value is not None:
-            self._show_curve()
 
     def _show_verdict(self) -> None:
         state = self._state
@@ -126,10 +124,10 @@ class ComparePanel(QWidget):
             )
         self.verdict.setText("\n".join(lines))
 
-    def _plan_scores(self) -> Plan[tuple[np.ndarray, np.ndarray]]:
+    def _plan_scores(self) -> Plan[Scores]:
         explored, parameter = self._state.explored, self._parameter()
         run, against = explored.run, self._state.against
-        if not self._watched or against is None or parameter is None:
+        if not self._active or against is None or parameter is None:
             return None
         others = {
             name: value for name, value in explored.thresholds.items() if name != parameter.name
@@ -139,25 +137,12 @@ class ComparePanel(QWidget):
         )
         values = np.unique(np.rint(values)) if parameter.kind is int else values
 
-        def work(progress: Progress) -> tuple[np.ndarray, np.ndarray]:
+        def work(progress: Progress) -> Scores:
             truth = against.finished_cut(progress) if isinstance(against, ExploredRun) else against
-            return values, score_curve(run, truth, parameter.name, values, others, progress)
+            nrami = score_curve(run, truth, parameter.name, values, others, progress)
+            return Scores(parameter, values, nrami)
 
         return (explored, against, others), work
-
-    def _show_curve(self) -> None:
-        parameter = self._parameter()
-        if self.scores.value is None or parameter is None:
-            idle = "Choose a run or a column of labels to compare against."
-            self.curve.show_chart(Chart(why_empty=self.scores.why_empty("Scoring…") or idle))
-            return
-        at = self._state.clusters.thresholds[parameter.name]
-        values, scores = self.scores.value
-        self.curve.show_chart(
-            score_chart(
-                parameter.label, values, scores, parameter.log, None if at is None else float(at)
-            )
-        )
 
     def _set_threshold(self, x: float, _: float) -> None:
         if (parameter := self._parameter()) is not None:

@@ -1,5 +1,6 @@
 """The selection's physical properties and profiles, and the picked particle's values."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -28,8 +29,8 @@ from haloviewer.app.state.state import Change, State
 from haloviewer.base.progress import Progress
 from haloviewer.gui.panels.entry_list import EntryList
 from haloviewer.gui.panels.property_entries import Entry, exactly, finder_entries, property_entries
-from haloviewer.gui.plots.chart_view import ChartView
-from haloviewer.gui.widgets.captions import quantity_text, selection_caption
+from haloviewer.gui.plots.plot_panel import PlotPanel
+from haloviewer.gui.widgets.captions import selection_caption
 from haloviewer.gui.widgets.widgets import (
     ElidedLabel,
     button,
@@ -38,12 +39,18 @@ from haloviewer.gui.widgets.widgets import (
 )
 from haloviewer.model import index_ranges
 from haloviewer.model.particles import Particles
-from haloviewer.plots.charts import Chart, profile_charts
-from haloviewer.render.axes.wording import worded
+from haloviewer.plots.kinds import PROFILES
+from haloviewer.render.axes.wording import quantity_text, worded
+from haloviewer.view.plot import SCATTER
 
 # Beyond this many values in all, a pick shows only the columns that are already in memory.
 _FEW_VALUES = 20_000_000
-_TAB_TITLES = {"Density": "ρ(r)", "Circular velocity": "v(r)", "Speeds": "Speeds"}
+# The title and the tooltip of each profile's tab.
+_TABS = {
+    "density": ("ρ(r)", "Density against radius"),
+    "circular_velocity": ("v(r)", "Circular velocity against radius"),
+    "speeds": ("Speeds", "Speeds against radius"),
+}
 _NOTHING = "Click a peak, a node or a particle."
 
 
@@ -75,7 +82,10 @@ class Inspector(QWidget):
             "CMD", "Show a linked colour-magnitude diagram beside the scene", self._show_diagram
         )
         self.entries, self.particle = EntryList(), EntryList()
-        self.charts = {name: ChartView() for name in _TAB_TITLES}
+        self.measured = Derived(state, "inspect", self._plan_properties, delay=70)
+        self.profiles = {
+            plot.id: PlotPanel(state, plot, self.measured, _NOTHING) for plot in PROFILES
+        }
         self._read_all = button(
             "Read all columns", "Load the remaining columns from the file", self._want_all_columns
         )
@@ -84,21 +94,19 @@ class Inspector(QWidget):
         self.tabs = QTabWidget(documentMode=True, usesScrollButtons=False)
         self.tabs.tabBar().setDrawBase(False)
         self.tabs.addTab(self.entries, "Properties")
-        for name, chart in self.charts.items():
-            self.tabs.setTabToolTip(
-                self.tabs.addTab(chart, _TAB_TITLES[name]), f"{name} against radius"
-            )
+        for name, (title, tooltip) in _TABS.items():
+            self.tabs.setTabToolTip(self.tabs.addTab(self.profiles[name], title), tooltip)
         self.tabs.addTab(self._particle_page, "Particle")
         buttons = row(self.diagram, self.membership, self.unbind, self.stability, None, margin=3)
         self.setLayout(column(row(self.title, margin=3), self.tabs, buttons, spacing=0))
-        self.measured = Derived(state, "inspect", self._plan_properties, delay=70)
         self.values = Derived(state, "particle", self._plan_values)
         self.measured.ready.connect(self._show_properties)
         self.values.ready.connect(self._show_values)
-        self.tabs.currentChanged.connect(self._show_properties)
+        self.tabs.currentChanged.connect(self._on_tab)
         state.changed.connect(self._on_change)
         state.jobs.changed.connect(self._enable_stability)
         self._show_values()
+        self._on_tab()
 
     def _on_change(self, reasons: Change) -> None:
         state = self._state
@@ -123,17 +131,21 @@ class Inspector(QWidget):
         self.unbind.setVisible(weighed and moving)
         self.membership.setVisible(has_posteriors(self._state))
         self.diagram.setVisible(bool(colour_and_magnitude(particles)))
-        for name, applies in (("Circular velocity", weighed), ("Speeds", moving)):
-            self.tabs.setTabVisible(self.tabs.indexOf(self.charts[name]), applies)
+        for name, applies in (("circular_velocity", weighed), ("speeds", moving)):
+            self.tabs.setTabVisible(self.tabs.indexOf(self.profiles[name]), applies)
 
     def _enable_stability(self) -> None:
         self.membership.setEnabled(can_measure(self._state))
         self.stability.setEnabled(can_measure(self._state))
 
     def _show_diagram(self) -> None:
-        self._state.set_view(
-            flat_axes=colour_and_magnitude(self._state.particles), flat_window=None
-        )
+        x, y = colour_and_magnitude(self._state.particles)
+        self._state.set_view(**self._state.view.with_plot(replace(SCATTER, x=x, y=y)))
+
+    def _on_tab(self) -> None:
+        for panel in self.profiles.values():
+            panel.set_active(panel is self.tabs.currentWidget())
+        self._show_properties()
 
     def _switch_tab(self, reasons: Change) -> None:
         """A particle picked alone shows its values. The next selection switches back."""
@@ -166,18 +178,13 @@ class Inspector(QWidget):
         return (clusters.run, _Same(state.paint.selected)), work
 
     def _show_properties(self) -> None:
+        if self.tabs.currentWidget() is not self.entries:
+            return
         state, found = self._state, self.measured.value
         found = found and properties_in(found, state.particles, state.view.units)
         waiting = self.measured.why_empty("Measuring…") or worded(_NOTHING, state.particles)
-        page = self.tabs.currentWidget()
-        if page is self.entries:
-            entries = [*finder_entries(state), *property_entries(found, state)] if found else []
-            self.entries.show_entries(entries, waiting)
-        for name, chart in self.charts.items():
-            if chart is page:
-                chart.show_chart(
-                    profile_charts(found.profiles)[name] if found else Chart(why_empty=waiting)
-                )
+        entries = [*finder_entries(state), *property_entries(found, state)] if found else []
+        self.entries.show_entries(entries, waiting)
 
     def _plan_values(self) -> Plan[tuple[list[Entry], bool]]:
         particles, row = self._state.particles, self._state.picked

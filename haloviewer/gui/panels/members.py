@@ -63,7 +63,7 @@ class MembersPanel(QWidget):
 
     def __init__(self, state: State) -> None:
         super().__init__()
-        self._state, self._watched = state, False
+        self._state, self._active = state, False
         self._sort: tuple[str, bool] | None = None  # the column, and whether it descends
         self._widths: dict[str, int] = {}
         self.model, self.table = MemberModel(state.jobs), _Table(showGrid=False, wordWrap=False)
@@ -88,9 +88,9 @@ class MembersPanel(QWidget):
         self.table.select_wanted.connect(self.select.click)
         state.changed.connect(self._on_change)
 
-    def set_watched(self, watched: bool) -> None:
+    def set_active(self, active: bool) -> None:
         """Behind another tab, nothing is listed or read."""
-        self._watched = watched
+        self._active = active
         self._listing.refresh()
 
     def highlighted(self) -> np.ndarray:
@@ -120,7 +120,7 @@ class MembersPanel(QWidget):
 
     def _plan(self) -> Plan[_Listing]:
         state = self._state
-        if not self._watched or not state.has_data:
+        if not self._active or not state.has_data:
             return None
         clusters, selection, sort = state.clusters, state.view.selection, self._sort
 

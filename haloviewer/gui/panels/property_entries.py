@@ -14,13 +14,11 @@ from haloviewer.base.progress import Progress
 from haloviewer.gui.widgets.captions import (
     SHOWN_ELSEWHERE,
     core_note,
-    quantity_text,
     shown_column,
-    with_unit,
 )
 from haloviewer.model.masses import scaling_note
 from haloviewer.model.sphere import position_is_sky
-from haloviewer.render.axes.wording import title_of, typeset, worded
+from haloviewer.render.axes.wording import quantity_text, title_of, typeset, with_unit, worded
 
 _SCALED = "Properties are the whole file's. A script's column mass sums the loaded particles only."
 _OTHER_THRESHOLDS = "Membership was measured at other thresholds."

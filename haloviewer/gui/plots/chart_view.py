@@ -12,10 +12,11 @@ from PySide6.QtWidgets import QMenu
 from haloviewer.gui.plots.plotting import Axis, QuietPlot
 from haloviewer.gui.widgets.gestures import Gesture
 from haloviewer.gui.widgets.style import colours
-from haloviewer.gui.widgets.widgets import number_text
-from haloviewer.plots.charts import Chart, Series, redshift_ticks
+from haloviewer.plots.chart import Chart, ChartSeries, redshift_ticks
+from haloviewer.render.axes.wording import number_text
 
 _MOST_ZOOM = 1000
+_REACH_PIXELS = 14
 
 
 class _Axis(Axis):
@@ -62,13 +63,13 @@ class ChartView(QuietPlot):
     clicked = Signal(float, float)
     marker_dragged = Signal(float)
     marker_dropped = Signal()
-    export_wanted = Signal(object)  # the Chart
+    export_wanted = Signal()
 
-    def __init__(self, in_scroller: bool = False) -> None:
-        """`in_scroller` leaves a plain wheel to the dock, so that only a pinch zooms."""
+    def __init__(self) -> None:
         super().__init__(left=_Axis("left"), bottom=_Axis("bottom"))
-        self.chart, self._in_scroller = Chart(), in_scroller
-        # Along x and y: the whole chart's limits, and the part on show as shares of those.
+        self.chart = Chart()
+        self.in_scroller = False  # if so, the wheel scrolls the dock and only a pinch zooms
+        # Along x and y: the whole chart's limits, and the visible part as shares of those.
         self._whole = np.array([[0.0, 1.0], [0.0, 1.0]])
         self._corner, self._share = np.zeros(2), 1.0
         self._legend_left = False
@@ -83,6 +84,10 @@ class ChartView(QuietPlot):
         self.show_chart(Chart(why_empty=" "))
 
     def show_chart(self, chart: Chart) -> None:
+        if self._drawn and chart.series is self.chart.series:
+            self.chart = chart
+            self._show_marker(chart.marker)
+            return
         if (chart.x_label, chart.y_label) != (self.chart.x_label, self.chart.y_label):
             self._corner, self._share = np.zeros(2), 1.0
         self.chart = chart
@@ -120,7 +125,7 @@ class ChartView(QuietPlot):
         bottom.whole, bottom.redshifts = chart.whole_x, chart.redshift_x
         left.setStyle(showValues=chart.y_ticks)
         self.set_titles(chart.x_label, chart.y_label)
-        self.show_marker(chart.marker)
+        self._show_marker(chart.marker)
         self.viewport().update()
 
     def restyle(self) -> None:
@@ -132,7 +137,7 @@ class ChartView(QuietPlot):
 
     def navigate(self, gesture: Gesture, at: QPointF) -> bool:
         slides = not gesture.slide.isNull()
-        if not gesture.pinched and (self._share == 1 if slides else self._in_scroller):
+        if not gesture.pinched and (self._share == 1 if slides else self.in_scroller):
             return False
         share = min(max(self._share / gesture.zoom, 1 / _MOST_ZOOM), 1.0)
         fixed = (np.array([at.x(), at.y()]) - self._whole[:, 0]) / np.ptp(self._whole, axis=1)
@@ -147,14 +152,26 @@ class ChartView(QuietPlot):
         across, up = np.column_stack([low, low + share * sides]).tolist()
         self.box.setRange(xRange=across, yRange=up, padding=0)
 
-    def show_marker(self, value: float | None) -> None:
+    def _show_marker(self, value: float | None) -> None:
         self.marker.setVisible(value is not None)
         if value is not None and not self.marker.moving:
             self.marker.setValue(float(self._to_axis(np.array(value), self.chart.log_x)))
 
-    def pixel_size(self) -> tuple[float, float]:
-        width, height = self.box.viewPixelSize()
-        return width, height
+    def key_near(self, x: float, y: float | None) -> int | None:
+        """The key of the point that a click hits. Without `y`, of the point nearest in x."""
+        chart, (width, height) = self.chart, self.box.viewPixelSize()
+        keyed = [(each.x, each.y, each.keys) for each in chart.series if each.keys is not None]
+        if not keyed:
+            return None
+        xs, ys, keys = (np.concatenate(parts) for parts in zip(*keyed, strict=True))
+
+        def offsets(values: np.ndarray, clicked: float, log: bool) -> np.ndarray:
+            return np.asarray(self._to_axis(values, log) - self._to_axis(np.array(clicked), log))
+
+        up = 0.0 if y is None else offsets(ys, y, chart.log_y) / height
+        distance = np.hypot(offsets(xs, x, chart.log_x) / width, up)
+        nearest = np.argmin(np.nan_to_num(distance, nan=np.inf))
+        return int(keys[nearest]) if y is None or distance[nearest] <= _REACH_PIXELS else None
 
     def paintEvent(self, event: QPaintEvent) -> None:
         super().paintEvent(event)
@@ -175,12 +192,12 @@ class ChartView(QuietPlot):
         if not self.chart.why_empty:
             menu = QMenu(self)
             menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-            menu.addAction("Export this chart…", lambda: self.export_wanted.emit(self.chart))
+            menu.addAction("Export this chart…", lambda: self.export_wanted.emit())
             if self._share < 1:
                 menu.addAction("Show the whole chart", lambda: self._show_part(np.zeros(2), 1.0))
             menu.popup(event.globalPos())
 
-    def _new_item(self, series: Series) -> pg.GraphicsObject:
+    def _new_item(self, series: ChartSeries) -> pg.GraphicsObject:
         if series.style == "dots":
             item = pg.ScatterPlotItem(pen=None, brush=series.colour)
             item.setAcceptedMouseButtons(Qt.MouseButton.NoButton)

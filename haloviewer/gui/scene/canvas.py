@@ -27,10 +27,9 @@ _MOST_MOVING_PIXELS = 1_300_000
 
 
 class ParticleCanvas(QWidget):
-    """Subclasses say which two fields of the view hold their axes and their viewpoint."""
+    """It has the scene's axes and camera, unless a subclass takes them from a plot."""
 
-    axes_field: str
-    viewpoint_field: str
+    is_scatter = False
     frame_shown = Signal()
 
     def __init__(self, state: State, renderer: str = "cpu", opengl: OpenGL | None = None) -> None:
@@ -57,16 +56,21 @@ class ParticleCanvas(QWidget):
 
     @property
     def axis_names(self) -> tuple[str, ...]:
-        return tuple(getattr(self.state.view, self.axes_field))
+        return self.state.view.axes
+
+    @property
+    def chosen_viewpoint(self) -> Viewpoint | None:
+        """None until the user moves it."""
+        return self.state.view.camera
 
     @property
     def viewpoint(self) -> Viewpoint | None:
-        viewpoint: Viewpoint | None = getattr(self.state.view, self.viewpoint_field)
+        viewpoint = self.chosen_viewpoint
         if viewpoint is None and self.frame is not None:
             if self.frame.request.viewpoint is None:
                 return self.frame.viewpoint  # menus ask at every change, and an overview is slow
             axes, area = self.frame.cloud.axes, self.area()
-            overview = axes.flat_overview if self.frame.request.flat else axes.overview
+            overview = axes.scatter_overview if self.is_scatter else axes.overview
             return overview(area.width(), area.height())
         return viewpoint
 
@@ -76,11 +80,14 @@ class ParticleCanvas(QWidget):
 
     def area(self) -> QRect:
         """Where the particles are drawn: the rest is for the rulers."""
-        ruled = self._on_sky or self.viewpoint_field == "flat_window"
+        ruled = self._on_sky or self.is_scatter
         return self.rect().adjusted(76, 8, -10, -42) if ruled else self.rect()
 
     def set_viewpoint(self, viewpoint: Viewpoint) -> None:
-        self.state.set_view(**{self.viewpoint_field: viewpoint})
+        self.state.set_view(camera=viewpoint)
+
+    def set_axes(self, names: tuple[str, ...]) -> None:
+        self.state.set_view(axes=names, camera=None)
 
     def particle_at(self, point: QPointF) -> int:
         """The particle drawn near a point, or -1. A clustered one wins over nearer loose ones."""
@@ -114,18 +121,17 @@ class ParticleCanvas(QWidget):
 
     def request_frame(self, moving: bool = False) -> None:
         state, area = self.state, self.area()
-        flat = self.viewpoint_field == "flat_window"
-        if not state.has_data or not self.isVisible() or (flat and not self.axis_names):
+        if not state.has_data or not self.isVisible() or (self.is_scatter and not self.axis_names):
             return
         ratio = self.devicePixelRatioF()
-        viewpoint, paint = getattr(state.view, self.viewpoint_field), state.paint
+        viewpoint, paint = self.chosen_viewpoint, state.paint
         width, height = max(round(area.width() * ratio), 1), max(round(area.height() * ratio), 1)
         request = RenderRequest(
             state.run,
             self.axis_names,
             state.view.projection,
             viewpoint,
-            flat,
+            self.is_scatter,
             width,
             height,
             ratio,
@@ -135,7 +141,7 @@ class ParticleCanvas(QWidget):
             state.run.membership,
             state.view.look,
             paint.column,
-            None if flat else known_smoothing(state.run),
+            None if self.is_scatter else known_smoothing(state.run),
         )
         last = self._request
         same = last is not None and request.same_picture(last)
@@ -242,4 +248,4 @@ class ParticleCanvas(QWidget):
             return
         self.state.report(error)
         if self.axis_names:
-            self.state.set_view(**{self.axes_field: (), self.viewpoint_field: None})
+            self.set_axes(())

@@ -39,7 +39,7 @@ class RenderRequest:
     axes: tuple[str, ...]
     projection: str
     viewpoint: Viewpoint | None  # None asks for the overview
-    flat: bool
+    is_scatter: bool
     width: int  # physical pixels
     height: int
     ratio: float
@@ -136,8 +136,8 @@ class FrameRenderer:
         if cloud is not None:
             axes = cloud.axes
         else:
-            axes = Axes(run, request.axes) if request.flat else scene_axes(*request.subject)
-        overview = axes.flat_overview if request.flat else axes.overview
+            axes = Axes(run, request.axes) if request.is_scatter else scene_axes(*request.subject)
+        overview = axes.scatter_overview if request.is_scatter else axes.overview
         viewpoint = request.viewpoint or overview(request.width, request.height)
         if not cloud or (cloud.origin, cloud.hidden_types) != (viewpoint.origin, look.hidden_types):
             cloud = build_cloud(axes, viewpoint.origin, hidden_types=look.hidden_types)

@@ -20,12 +20,11 @@ from haloviewer.gui.widgets.widgets import (
     button,
     empty,
     label,
-    number_text,
     row,
     tip,
     without_commas,
 )
-from haloviewer.render.axes.wording import typeset
+from haloviewer.render.axes.wording import number_text, typeset
 from haloviewer.render.overlay.bars import density_unit
 from haloviewer.view.colour_maps import COLOUR_MAPS
 from haloviewer.view.look import LIMITS, TYPE_TITLES, Look

@@ -1,4 +1,4 @@
-"""The scene and the flat panel: what each adds to the picture of particles."""
+"""The scene: what it adds to the picture of particles."""
 
 import math
 from dataclasses import replace
@@ -27,8 +27,6 @@ _LEGEND_WIDTH = 220
 
 
 class Scene(InteractiveCanvas):
-    axes_field, viewpoint_field = "axes", "camera"
-
     def __init__(self, state: State, renderer: str, opengl: OpenGL | None) -> None:
         super().__init__(state, renderer, opengl)
         state.changed.connect(self._frame_selection)
@@ -126,11 +124,3 @@ class Scene(InteractiveCanvas):
         ):
             paint, axes = self.state.paint, self.frame.cloud.axes
             self.set_viewpoint(axes.framing(paint.selected, camera, None, paint.look.hidden_types))
-
-
-class FlatView(InteractiveCanvas):
-    axes_field, viewpoint_field = "flat_axes", "flat_window"
-
-    def __init__(self, state: State) -> None:
-        super().__init__(state)
-        self.setMinimumWidth(220)

@@ -7,7 +7,8 @@ from haloviewer.app.state.state import State
 from haloviewer.gui.tree.columns import ColumnCells, RootCell
 from haloviewer.gui.tree.rows import ROOT_ROW, Rows
 from haloviewer.gui.widgets.captions import core_note, root_name
-from haloviewer.gui.widgets.widgets import number_text, tip
+from haloviewer.gui.widgets.widgets import tip
+from haloviewer.render.axes.wording import number_text
 
 Index = QModelIndex | QPersistentModelIndex
 ROOT = QModelIndex()

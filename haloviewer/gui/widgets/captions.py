@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from haloviewer.analysis.properties.shown_units import particle_unit, shown_quantity
+from haloviewer.analysis.properties.shown_units import (
+    cluster_mass_unit,
+    particle_unit,
+)
 from haloviewer.analysis.tables.cluster_table import ClusterTable
 from haloviewer.app.actions import selecting
 from haloviewer.app.state.state import State
-from haloviewer.gui.widgets.widgets import number_text
 from haloviewer.model import index_ranges
 from haloviewer.model.run import Clusters
 from haloviewer.model.table_kinds import row_noun
@@ -14,9 +16,12 @@ from haloviewer.render.axes.axes import Axes
 from haloviewer.render.axes.wording import (
     cluster_counts,
     counted,
+    number_text,
+    quantity_text,
     shortened,
     title_of,
     typeset,
+    with_unit,
     worded,
 )
 
@@ -32,16 +37,6 @@ def core_note(state: State, cluster: int) -> str:
     return f"The inner part of {host}, and no subcluster"
 
 
-def quantity_text(value: object, unit: str, digits: int = 4) -> str:
-    """Empty if there is no value."""
-    text = number_text(value, digits)
-    return text and with_unit(text, typeset(unit))
-
-
-def with_unit(number: str, unit: str) -> str:
-    return f"{number} {'× ' if unit[:1].isdigit() else ''}{unit}".strip()
-
-
 def shown_column(table: ClusterTable, name: str) -> tuple[np.ndarray, str]:
     """A column's values and its unit, without those values that mean nothing."""
     values = table[name]
@@ -55,8 +50,7 @@ def mass_unit(state: State) -> tuple[float, str]:
     particles = state.particles
     if "mass" not in particles.columns:
         return 1.0, worded("particles", particles)
-    factor, unit = shown_quantity("total_mass", "", particles, state.view.units)
-    return factor / particles.meta.fraction, unit
+    return cluster_mass_unit(particles, state.view.units)
 
 
 def headline_column(clusters: Clusters) -> str | None:

@@ -1,7 +1,6 @@
 """Small widgets that many panels use. All of them keep the user's text as plain text."""
 
 import html
-import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -113,20 +112,6 @@ def empty(layout: QLayout) -> None:
         if (widget := item.widget()) is not None:
             widget.hide()
             widget.deleteLater()
-
-
-def number_text(value: object, digits: int = 4) -> str:
-    if value is None or value is np.ma.masked:
-        return ""
-    if isinstance(value, int | np.integer):
-        return f"{value:,}" if abs(int(value)) < 10**10 else str(value)
-    if isinstance(value, float | np.floating):
-        if math.isnan(value):
-            return ""
-        if 10**digits <= abs(float(value)) < 1e6:
-            return f"{value:,.0f}"
-        return f"{value:.{digits}g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
 def without_commas(typed: str, whole: bool = False) -> str:

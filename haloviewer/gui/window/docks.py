@@ -46,8 +46,10 @@ class Docks:
                 dock.setProperty("role", "tab")
             window.addDockWidget(area, dock)
             dock.hide()
-            if watch := getattr(panels[name], "set_watched", None):
-                dock.visibilityChanged.connect(watch)
+            # A widget behind another tab still counts as visible, so its dock has to tell it.
+            if set_active := getattr(panels[name], "set_active", None):
+                set_active(False)
+                dock.visibilityChanged.connect(set_active)
 
     @property
     def layout(self) -> str:
@@ -69,8 +71,11 @@ class Docks:
     def restore(self, layout: str) -> None:
         if not layout or not self._window.restoreState(QByteArray.fromBase64(layout.encode())):
             self.reset()
-        elif "members".encode("utf-16-be") not in QByteArray.fromBase64(layout.encode()).data():
-            self._add_as_tab("members")
+        else:
+            saved = bytes(QByteArray.fromBase64(layout.encode()).data())
+            for name, (_, area) in DOCKS.items():
+                if area == _BOTTOM and name.encode("utf-16-be") not in saved:
+                    self._add_as_tab(name)
         for name in _OCCASIONAL:
             if name not in self._offered and not self.by_name[name].isHidden():
                 self.by_name["plot"].raise_()  # or whichever tab is next would be in front

@@ -26,8 +26,8 @@ from haloviewer.gui.dialogs import prompts
 from haloviewer.gui.dialogs.expression_dialog import ask_for_expression
 from haloviewer.gui.dialogs.files import Files
 from haloviewer.gui.panels.time_bar import TimeBar
+from haloviewer.gui.panels.viewer_panel import ViewerPanel
 from haloviewer.gui.scene.sky_menu import SkyMenu
-from haloviewer.gui.scene.viewer_panel import ViewerPanel
 from haloviewer.gui.widgets.style import THEME_CHOICES, appearance
 from haloviewer.gui.window import help as help_pages
 from haloviewer.gui.window.docks import Docks
@@ -255,7 +255,13 @@ class Menus(QObject):
         add("Frame", partial(selecting.frame, state), "F", self._has_data)
         add("Frame everything", partial(selecting.frame_everything, state), "R", self._has_data)
         add("Lasso", viewer.lasso.click, "L", self._has_data, viewer.lasso.isChecked)
-        add("2D panel", viewer.flat_button.click, "2", self._has_data, viewer.flat_button.isChecked)
+        add(
+            "2D panel",
+            viewer.scatter_button.click,
+            "2",
+            self._has_data,
+            viewer.scatter_button.isChecked,
+        )
         self._picture_entries(menu)
         self.sky = SkyMenu(state, menu)
         menu.addMenu(self.sky)

@@ -27,12 +27,11 @@ from haloviewer.gui.panels.compare import ComparePanel
 from haloviewer.gui.panels.inspector import Inspector
 from haloviewer.gui.panels.members import MembersPanel
 from haloviewer.gui.panels.time_bar import TimeBar
-from haloviewer.gui.plots.chart_view import ChartView
-from haloviewer.gui.plots.mass_function import MassFunctionPanel
+from haloviewer.gui.panels.viewer_panel import ViewerPanel
 from haloviewer.gui.plots.merger_tree import MergerTreePanel
 from haloviewer.gui.plots.ordered_plot import OrderedPlot
+from haloviewer.gui.plots.plot_panel import PlotPanel
 from haloviewer.gui.scene.opengl import probe_opengl
-from haloviewer.gui.scene.viewer_panel import ViewerPanel
 from haloviewer.gui.tree.panel import TreePanel
 from haloviewer.gui.widgets.settings import user_settings
 from haloviewer.gui.widgets.style import appearance, colours
@@ -44,6 +43,7 @@ from haloviewer.gui.window.notices import NoticeBoard
 from haloviewer.gui.window.status import StatusBar
 from haloviewer.gui.window.welcome import Welcome
 from haloviewer.model.results import NextStep
+from haloviewer.plots.kinds import PRESETS
 from haloviewer.render.axes.wording import with_labels
 
 _SIZE = QSize(1440, 900)
@@ -92,7 +92,7 @@ class Window(QMainWindow):
             or any(each.pending for each in state.findChildren(Derived))
         )
         busy = busy or self._revealing.isActive()
-        return not busy and self.viewer.scene.settled and self.viewer.flat.settled
+        return not busy and all(canvas.settled for canvas in self.viewer.canvases)
 
     def run_finder(self, method: str | None = None, drill: bool = False) -> None:
         """With the controls' settings; `method` runs another finder at its defaults."""
@@ -133,8 +133,8 @@ class Window(QMainWindow):
         self.playback.pause()
         self.closing.emit()
         self.samp.leave(wait=1.0)
-        self.viewer.scene.shut_down()
-        self.viewer.flat.shut_down()
+        for canvas in self.viewer.canvases:
+            canvas.shut_down()
         self.state.shut_down()
         self.saver.discard_autosave()
         self.closed.emit()
@@ -180,14 +180,18 @@ class Window(QMainWindow):
         controls.setLayout(
             column(self.data, self.finder, self.thresholds, self.advice, None, margin=7, spacing=12)
         )
-        scroller = VerticalScroller(controls)
+        self.controls = VerticalScroller(controls)
         self.tree, self.inspector = TreePanel(state, comparison), Inspector(state)
-        self.plot, self.mass_function = OrderedPlot(state), MassFunctionPanel(state)
+        self.plot = OrderedPlot(state)
         self.members = MembersPanel(state)
         self.compare = ComparePanel(state, comparison)
         self.merger_tree = MergerTreePanel(state, self.player)
         self.catalogue = CataloguePanel(state, self.opener)
-        panels = {name: scroller if name == "controls" else getattr(self, name) for name in DOCKS}
+        # A dock that has no panel of its own shows the preset of the same name.
+        panels = {
+            name: getattr(self, name, None) or PlotPanel(state, PRESETS[name].plots[0])
+            for name in DOCKS
+        }
         self.docks = Docks(
             self, panels, str(user_settings().value("layout", "")) if self._remembers else ""
         )
@@ -218,12 +222,12 @@ class Window(QMainWindow):
         self.player.changed.connect(
             lambda: self._offer_dock("merger_tree", bool(self.player.snapshots))
         )
-        for view in (self.viewer.scene, self.viewer.flat, self.plot, self.tree.view):
+        for view in (self.viewer.scene, self.viewer.scatter, self.plot, self.tree.view):
             view.menu_wanted.connect(self.menus.pop_up)
-        for canvas in (self.viewer.scene, self.viewer.flat):
+        for canvas in self.viewer.canvases:
             canvas.particle_opened.connect(self.catalogue.open_point)
-        for chart in self.findChildren(ChartView):
-            chart.export_wanted.connect(lambda shown: files.export_figure([shown]))
+        for panel in self.findChildren(PlotPanel):
+            panel.export_wanted.connect(files.export_figure)
 
     def _on_change(self, reasons: Change) -> None:
         if reasons & Change.RUN:

@@ -135,7 +135,7 @@ class Axes:
             reach = 0.45 * (corner / room).max()
         return replace(camera, span=2.3 * float(reach) or 1.0)
 
-    def flat_overview(self, width: float, height: float) -> Viewport2D:
+    def scatter_overview(self, width: float, height: float) -> Viewport2D:
         """Parts of one vector share a scale, so that a round halo looks round."""
         low, high = np.quantile(self._offsets(self._sample), [0.002, 0.998], axis=0)
         size = np.where(high > low, 1.12 * (high - low), 1.0)[:2]

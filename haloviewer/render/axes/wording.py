@@ -1,5 +1,6 @@
 """Units and names as they are printed, in the window and in figures."""
 
+import math
 import re
 
 import numpy as np
@@ -52,6 +53,30 @@ def typeset(unit: str) -> str:
 
 def power_of_ten(power: int) -> str:
     return "10" + str(power).translate(_RAISED)
+
+
+def number_text(value: object, digits: int = 4) -> str:
+    if value is None or value is np.ma.masked:
+        return ""
+    if isinstance(value, int | np.integer):
+        return f"{value:,}" if abs(int(value)) < 10**10 else str(value)
+    if isinstance(value, float | np.floating):
+        if math.isnan(value):
+            return ""
+        if 10**digits <= abs(float(value)) < 1e6:
+            return f"{value:,.0f}"
+        return f"{value:.{digits}g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def quantity_text(value: object, unit: str, digits: int = 4) -> str:
+    """Empty if there is no value."""
+    text = number_text(value, digits)
+    return text and with_unit(text, typeset(unit))
+
+
+def with_unit(number: str, unit: str) -> str:
+    return f"{number} {'× ' if unit[:1].isdigit() else ''}{unit}".strip()
 
 
 def label_with_unit(name: str, unit: str) -> str:

@@ -64,17 +64,7 @@ def paint_particles(
 ) -> Paint:
     """`colouring` overrides the clusters' colours. `reuse` is an earlier `codes` to write over."""
     count = len(clusters.run.result.order)
-    custom = tuple(sorted(set(view.colours.values())))
-    cluster_codes = hues_of(clusters.run).codes(clusters)
-    recoloured = clusters.ids_of_keys(np.array(list(view.colours), np.int64))
-    for cluster, colour in zip(recoloured, view.colours.values(), strict=True):
-        if cluster >= 0:
-            cluster_codes[cluster] = FIRST_CUSTOM + custom.index(colour)
-    legend = None
-    if view.colour_by.kind == "level":
-        legend = Legend("hierarchy level", 0, int(clusters.level.max(initial=1)))
-        cluster_codes = ramp_codes(clusters.level, legend.low, legend.high)
-
+    cluster_codes, palette, legend = _cluster_colours(clusters, view, theme)
     codes = reuse if reuse is not None and len(reuse) == count else np.empty(count, np.uint16)
     if colouring is not None:
         codes[:], legend = colouring.codes, colouring.legend
@@ -94,10 +84,32 @@ def paint_particles(
     matched = view.colour_by.kind == "comparison" and len(view.selection.keys) == 1
     dimmed = bool(len(selected)) and not matched
     look, by_density = view.look, view.colour_by.kind == "density"
-    palette = palette_for(theme, custom, look.colour_map, look.unclustered)
     return Paint(
         clusters, palette, codes, cluster_codes, selected, shown, dimmed, legend, look, by_density
     )
+
+
+def colour_of_cluster(clusters: Clusters, view: View, theme: Theme, cluster: int) -> str:
+    """The same as `Paint.cluster_colour`, without painting every particle."""
+    codes, palette, _ = _cluster_colours(clusters, view, theme)
+    return palette.hex(codes[cluster])
+
+
+def _cluster_colours(
+    clusters: Clusters, view: View, theme: Theme
+) -> tuple[np.ndarray, Palette, Legend | None]:
+    custom = tuple(sorted(set(view.colours.values())))
+    cluster_codes = hues_of(clusters.run).codes(clusters)
+    recoloured = clusters.ids_of_keys(np.array(list(view.colours), np.int64))
+    for cluster, colour in zip(recoloured, view.colours.values(), strict=True):
+        if cluster >= 0:
+            cluster_codes[cluster] = FIRST_CUSTOM + custom.index(colour)
+    legend = None
+    if view.colour_by.kind == "level":
+        legend = Legend("hierarchy level", 0, int(clusters.level.max(initial=1)))
+        cluster_codes = ramp_codes(clusters.level, legend.low, legend.high)
+    palette = palette_for(theme, custom, view.look.colour_map, view.look.unclustered)
+    return cluster_codes, palette, legend
 
 
 @lean_kernel

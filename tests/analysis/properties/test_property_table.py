@@ -5,7 +5,6 @@ import pytest
 
 from benchmarks.mocks.halo_profiles import as_snapshot, plummer
 from haloviewer.analysis.properties import properties
-from haloviewer.analysis.properties.mass_function import mass_function
 from haloviewer.analysis.properties.properties import (
     QUANTITIES,
     measure,
@@ -18,6 +17,7 @@ from haloviewer.base.progress import Progress
 from haloviewer.base.units import GADGET
 from haloviewer.finders import run_finder
 from haloviewer.model.arrays import from_arrays
+from tests.charts import mass_function
 
 COSMOLOGY = Cosmology(0.7, 0.3, 0.7, redshift=1.0)
 
@@ -103,7 +103,7 @@ def test_no_clusters_and_wrong_ids(run):
     columns = property_table(nothing).columns
     assert set(columns) >= set(QUANTITIES)
     assert {len(column) for column in columns.values()} == {0}
-    assert len(mass_function(nothing).top_level.mass) == 0
+    assert mass_function(nothing).series == ()
     with pytest.raises(InputError, match="no such cluster"):
         measure_cluster(nothing, 0)
 
@@ -111,11 +111,11 @@ def test_no_clusters_and_wrong_ids(run):
 def test_mass_function(run):
     clusters = run.cut(levels=3, min_size=5)
     found = mass_function(clusters)
-    assert found.x_label == "M [Msun]"
+    assert found.x_label == "Mass M [M☉]"
     top = clusters.parent < 0
     subs = ~top & ~clusters.main_body
-    for curve, sizes in ((found.top_level, clusters.n[top]), (found.subclusters, clusters.n[subs])):
-        assert curve.mass == pytest.approx(np.unique(sizes) * 1e9)
-        assert curve.count.tolist() == [(sizes >= size).sum() for size in np.unique(sizes)]
+    for curve, sizes in zip(found.series, (clusters.n[top], clusters.n[subs]), strict=True):
+        assert curve.x[::2] == pytest.approx(np.unique(sizes) * 1e9)
+        assert curve.y[::2].tolist() == [(sizes >= size).sum() for size in np.unique(sizes)]
     unweighed = run_finder(from_arrays(run.particles.position), "fof").cut()
-    assert mass_function(unweighed).x_label == "M [particles]"
+    assert mass_function(unweighed).x_label == "Mass M [particles]"

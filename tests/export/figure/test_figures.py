@@ -8,11 +8,14 @@ from PIL import Image
 
 import haloviewer as hv
 from haloviewer.base.progress import Progress
-from haloviewer.export.figure import PANELS, Layout, Subject
+from haloviewer.export.figure import Figure, FigureLayout
 from haloviewer.export.figure.compose import compose
-from haloviewer.export.figure.panels import FONT_SIZE
-from haloviewer.plots.charts import Chart, Series
+from haloviewer.export.figure.drawing import FONT_SIZE
+from haloviewer.plots.chart import Chart, ChartSeries
+from haloviewer.plots.context import Kind, PlotContext
+from haloviewer.plots.kinds import KINDS, ORDERED, PRESETS, SCENE
 from haloviewer.search.unsearched import unsearched_run
+from haloviewer.view.plot import Plot
 from haloviewer.view.view import View
 from tests.clumps import three_clumps
 
@@ -36,7 +39,7 @@ def texts(path):
     ]
 
 
-@pytest.mark.parametrize("panel", PANELS)
+@pytest.mark.parametrize("panel", PRESETS)
 @pytest.mark.parametrize(("theme", "background"), [("dark", 11), ("light", 255)])
 def test_every_panel_is_drawn_at_the_size_asked_for(clusters, tmp_path, panel, theme, background):
     path, view = tmp_path / "figure.png", {"flat_axes": ["feh", "vx"]}
@@ -108,23 +111,47 @@ def test_mistakes_leave_no_file(clusters, tmp_path, name, options, message):
     assert not list(tmp_path.iterdir())
 
 
-def drawn_frame(subject, panel):
+def drawn_frame(plot, context, aspect):
     with rc_context({"font.size": FONT_SIZE}):
-        figure = compose(subject, Layout(panel, 3.32, dpi=100), Progress())
+        figure = compose([plot], FigureLayout(3.32, dpi=100, aspect=aspect), context)
         figure.canvas.draw()
     return figure.axes[0]
 
 
 def test_two_coordinates_share_a_scale_and_their_title_stays_on_the_page(clusters):
-    frame = drawn_frame(Subject(clusters, View(flat_axes=("x", "z")), None), "columns")
+    frame = drawn_frame(Plot("xz", "scatter", x="x", y="z"), PlotContext(clusters, View()), 0.85)
     across, up = np.diff(frame.transData.transform([(0, 0), (1, 1)]), axis=0)[0]
     assert across == pytest.approx(up) and frame.yaxis.get_tightbbox().x0 >= 0
 
 
+def test_a_chart_stands_beside_the_scene_and_above_the_ordered_plot(clusters):
+    plots = SCENE, *PRESETS["mass_function"].plots, ORDERED
+    figure = Figure(plots, FigureLayout(6, 4, dpi=50))
+    picture = figure.pixels(PlotContext(clusters, View()), Progress()).astype(int)
+    for part in (picture[:140, :170], picture[:120, 210:], picture[145:]):
+        assert (np.ptp(part[:, :, :3], axis=2) > 60).sum() > 20
+
+
+def test_plots_that_need_the_same_slow_work_share_it(clusters, monkeypatch):
+    asked = []
+
+    def prepare(plot, context):
+        return plot.x, lambda _: asked.append(plot.x) or np.arange(3.0)
+
+    def compute(plot, context):
+        return Chart(series=(ChartSeries(context.prepared, context.prepared),))
+
+    monkeypatch.setitem(KINDS, "slow", Kind(compute, prepare))
+    plots = [Plot(str(number), "slow", x=x) for number, x in enumerate("aab")]
+    page = compose(plots, FigureLayout(), PlotContext(clusters, View()))
+    assert asked == ["a", "b"] and len(page.axes) == 3
+
+
 @pytest.mark.parametrize("high", [2.4e-4, 9e-4, 6e-3, 1.0])
-def test_the_numbers_of_a_logarithmic_axis_stand_apart(high):
-    chart = Chart("r", "y", (Series(np.array([2e-4, high]), np.ones(2)),), log_x=True)
-    frame = drawn_frame([chart], "mass_function")
+def test_the_numbers_of_a_logarithmic_axis_stand_apart(clusters, monkeypatch, high):
+    chart = Chart("r", "y", (ChartSeries(np.array([2e-4, high]), np.ones(2)),), log_x=True)
+    monkeypatch.setitem(KINDS, "given", Kind(lambda *_: chart))
+    frame = drawn_frame(Plot("given", "given"), PlotContext(clusters, View()), 0.7)
     boxes = [
         text.get_window_extent() for text in frame.get_xticklabels(which="both") if text.get_text()
     ]

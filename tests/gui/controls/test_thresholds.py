@@ -65,7 +65,7 @@ def test_one_drag_is_one_step_of_undo(app):
 
 def test_the_box_the_auto_switch_and_the_histogram_line(app):
     controls, state = app.window.thresholds, app.state
-    editor, chart = controls.editors["S"], controls.histogram
+    editor, chart = controls.editors["S"], controls.histogram.view
     app.click(editor.unset)
     assert state.explored.thresholds["S"] is None
     assert float(editor.box.text()) == pytest.approx(state.run.result.attrs["S"], abs=1e-3)
@@ -115,15 +115,11 @@ def test_a_slow_step_is_shown_provisional_and_then_finished(new_driver, clumps_f
 def test_the_mass_function_follows(app):
     app.window.docks.bring_up("mass_function")
     app.settle()
-    assert app.window.mass_function.chart.series[0].y.max() == 3
-    before = pixels_of(app.window.mass_function)
+    assert app.mass_function.chart.series[0].y.max() == 3
+    before = pixels_of(app.mass_function)
     app.type_into(app.window.thresholds.editors["S"].box, "0")
-    assert (
-        app.window.mass_function.chart.series[0].y.max()
-        == (app.state.clusters.parent < 0).sum()
-        > 3
-    )
-    assert (pixels_of(app.window.mass_function) != before).any()
+    assert app.mass_function.chart.series[0].y.max() == (app.state.clusters.parent < 0).sum() > 3
+    assert (pixels_of(app.mass_function) != before).any()
 
 
 def test_bound_only_unbinds_in_the_background_or_says_why_not(new_driver, clumps_file):

@@ -96,9 +96,9 @@ def scroll(canvas, pixels, angle, phase, keys=NONE):
     )
 
 
-@pytest.mark.parametrize("panel", ["scene", "flat"])
+@pytest.mark.parametrize("panel", ["scene", "scatter"])
 def test_two_fingers_slide_and_a_pinch_zooms_about_the_pointer(app, panel):
-    app.window.viewer.show_flat(True)
+    app.window.viewer.show_scatter(True)
     app.settle()
     canvas = getattr(app.window.viewer, panel)
     places = [app.in_scene(cluster, canvas) for cluster in (0, 1)]

@@ -44,20 +44,20 @@ def test_the_lasso_replaces_adds_and_subtracts(each_renderer):
     assert app.in_tree(2).y() + app.tree.viewport().y() in changed_lines
 
 
-def test_other_axes_and_the_flat_panel(app):
+def test_other_axes_and_the_scatter_plot(app):
     viewer = app.window.viewer
     app.choose(viewer.axes[0], "vx")
     assert app.state.view.axes == ("vx", "vy", "vz")
-    app.click(viewer.flat_button)
-    app.choose(viewer.flat_axes[0], "feh")
-    app.choose(viewer.flat_axes[1], "vz")
-    app.click(viewer.flat, app.in_scene(2, viewer.flat))
+    app.click(viewer.scatter_button)
+    app.choose(viewer.scatter_panel.view.axes[0], "feh")
+    app.choose(viewer.scatter_panel.view.axes[1], "vz")
+    app.click(viewer.scatter, app.in_scene(2, viewer.scatter))
     assert app.selected == [2]
     app.click(viewer.lasso)
-    middle = viewer.flat.frame.cloud.axes.to_pixels(
-        np.array([[1.0, 5, 0]]), viewer.flat.viewpoint, *viewer.flat.area().size().toTuple()
+    middle = viewer.scatter.frame.cloud.axes.to_pixels(
+        np.array([[1.0, 5, 0]]), viewer.scatter.viewpoint, *viewer.scatter.area().size().toTuple()
     )[0]
-    app.drag(viewer.flat, loop_round(QPointF(*middle) + viewer.flat.area().topLeft(), 25))
+    app.drag(viewer.scatter, loop_round(QPointF(*middle) + viewer.scatter.area().topLeft(), 25))
     assert (
         len(app.selected_rows) > 500
         and (app.state.particles["label"][app.selected_rows] == 1).all()
@@ -160,7 +160,7 @@ def test_physics_in_the_inspector_and_spheres_in_the_scene(new_driver):
     app.double_click(app.tree.viewport(), app.in_tree(0))
     inspector = app.window.inspector
     assert inspector.entries.findItems("M☉", Qt.MatchFlag.MatchEndsWith, 1)
-    for chart in inspector.charts.values():
+    for chart in inspector.profiles.values():
         inspector.tabs.setCurrentWidget(chart)
         app.settle()
         blue = pixels_of(chart)
@@ -191,7 +191,7 @@ def test_comparing_with_labels(app):
     x, y = app.in_scene(0).toPoint().toTuple()
     red, green, blue = pixels_of(app.scene)[y - 9 : y + 9, x - 9 : x + 9].mean(axis=(0, 1))
     assert green > blue > red
-    curve = panel.curve
+    curve = panel.curve.view
     app.click(
         curve.viewport(),
         curve.mapFromScene(curve.box.mapViewToScene(QPointF(2, expected["nrami"] * 0.95))),

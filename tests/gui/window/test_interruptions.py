@@ -38,12 +38,12 @@ def test_a_cancelled_curve_says_so_and_starts_again(app):
         cancel := lambda: app.state.jobs.busy("scores") and app.state.jobs.cancel()
     )
     app.choose(compare.against, "run 1")
-    assert compare.curve.chart.why_empty.startswith("Cancelled")
+    assert compare.curve.view.chart.why_empty.startswith("Cancelled")
     window.state.jobs.changed.disconnect(cancel)
     for name in ("plot", "compare"):
         window.docks.bring_up(name)
         app.settle()
-    wait_until(lambda: compare.curve.chart.series, 20)
+    wait_until(lambda: compare.curve.view.chart.series, 20)
 
 
 def test_the_first_click_on_a_cluster_shows_its_properties(app):

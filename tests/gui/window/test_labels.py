@@ -13,8 +13,8 @@ from haloviewer.export.catalogue import catalogue_of
 from haloviewer.finders import METHODS, get_finder
 from haloviewer.gui.window.help import citations_text
 from haloviewer.mocks.samples import BOX
-from haloviewer.plots.charts import mass_function_chart
 from haloviewer.render.axes.wording import with_labels
+from tests.charts import mass_function
 
 
 def test_controls_have_labels_with_the_scripts_name_in_the_tooltip(app):
@@ -43,7 +43,7 @@ def test_the_two_masses_of_a_random_fraction_are_explained(new_driver):
     loaded = app.state.clusters.mass[0] * app.state.particles.physical_factor("mass")
     masses = [float(shown[name].split()[0]) for name in ("Loaded mass", "Mass")]
     assert masses == [float(f"{mass:.4g}") for mass in (loaded, 4 * loaded)]
-    assert "25% was loaded" in mass_function_chart(app.state.clusters).x_label
+    assert "25% was loaded" in mass_function(app.state.clusters).x_label
 
 
 def test_every_method_has_a_paper_to_cite(new_driver):

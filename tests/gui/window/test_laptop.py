@@ -104,7 +104,7 @@ def test_the_theme_follows_the_system_unless_one_is_chosen(app):
 def test_a_pinch_zooms_about_the_fingers_and_two_fingers_slide(app, name):
     app.window.docks.bring_up(name)
     app.settle()
-    plot, point = getattr(app.window, name), QPoint(300, 50)
+    plot, point = getattr(app, name), QPoint(300, 50)
 
     def under():
         return plot.box.mapSceneToView(plot.mapToScene(point)).x()

@@ -16,9 +16,9 @@ import haloviewer as hv
 from haloviewer.app.actions import saving, selecting
 from haloviewer.cli import main
 from haloviewer.export.catalogue import read_catalogue
-from haloviewer.export.figure import PANELS
 from haloviewer.gui.dialogs.figure_dialog import FigureDialog
 from haloviewer.model import index_ranges
+from haloviewer.plots.kinds import PRESETS
 from tests.gui.driver import pixels_of, wait_until
 
 HOSTILE = "'); drop table--"
@@ -163,13 +163,13 @@ def test_the_figure_dialog_previews_each_panel_and_saves(app, tmp_path):
     app.menu("Export figure…")
     dialog, seen = app.dialog(FigureDialog), set()
     app.choose(dialog.theme, "Light")
-    for title, _ in reversed(PANELS.values()):
+    for title, *_ in reversed(PRESETS.values()):
         app.choose(dialog.panel, title)
         wait_until(lambda: not dialog._timer.isActive() and app.window.settled)
         picture = pixels_of(dialog.picture)
         assert dialog.save.isEnabled() and (picture == 255).all(axis=2).mean() > 0.1
         seen.add(picture.tobytes())
-    assert len(seen) == len(PANELS)
+    assert len(seen) == len(PRESETS)
     app.choose(dialog.format, "PNG")
     app.choose(dialog.page, "MNRAS, one column")
     dialog.save.click()
@@ -181,7 +181,7 @@ def test_the_figure_dialog_previews_each_panel_and_saves(app, tmp_path):
 @pytest.mark.parametrize("lassoed", [False, True])
 def test_copied_code_makes_what_is_on_screen(app, tmp_path, monkeypatch, lassoed):
     from haloviewer.app.actions.exporting import export_figure, on_screen
-    from haloviewer.export.figure import Layout
+    from haloviewer.export.figure import Figure
 
     do_some_work(app)
     if lassoed:
@@ -193,7 +193,7 @@ def test_copied_code_makes_what_is_on_screen(app, tmp_path, monkeypatch, lassoed
     selecting.rename(app.state, app.state.clusters.key_of(1), 'a "quoted" $name')
     app.choose(app.window.compare.against, "run 1.")
     app.choose(app.window.viewer.colour, "comparison")
-    export_figure(app.state, on_screen(app.state), tmp_path / "window.png", Layout())
+    export_figure(app.state, on_screen(app.state), tmp_path / "window.png", Figure.named())
     app.settle()
     monkeypatch.chdir(tmp_path)
 

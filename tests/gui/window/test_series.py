@@ -45,7 +45,8 @@ def test_a_click_on_the_merger_tree_goes_there(new_driver, folder, tmp_path):
     app.window.docks.bring_up("merger_tree")
     app.settle()
     panel, player = app.window.merger_tree, app.window.player
-    tree, nodes = panel.tree, panel.nodes
+    trees, nodes = panel.trees.value, panel.nodes.view
+    tree = trees.tree(trees.number(player.index, halo_named(app, "host")))
     assert (np.ptp(pixels_of(nodes), axis=2) > 80).sum() > 200
     side = int(np.flatnonzero((tree.branch == 1) & (tree.snapshot == 1))[0])
     app.click(
@@ -55,7 +56,7 @@ def test_a_click_on_the_merger_tree_goes_there(new_driver, folder, tmp_path):
         ),
     )
     assert app.window.player.index == 1 and app.selected == [halo_named(app, "merging")]
-    assert len(panel.tree.snapshot) == len(tree.snapshot)
+    assert sum(len(dots.x) for dots in nodes.chart.series[1:3]) == len(tree.snapshot)
     app.window.saver.save(tmp_path / "work.hvx")
     app.settle()
     assert app.open(tmp_path / "work.hvx").window.docks.by_name["merger_tree"].isVisible()

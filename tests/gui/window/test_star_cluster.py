@@ -29,7 +29,7 @@ def test_from_a_gaia_field_to_probable_members(new_driver):
     app.click(inspector.diagram)
     app.settle()
     assert state.view.flat_axes == ("bp_rp", "phot_g_mean_mag")
-    width, height = viewer.flat.frame.viewpoint.size
+    width, height = viewer.scatter.frame.viewpoint.size
     assert height < 0 < width
 
     app.click(inspector.stability)
@@ -37,11 +37,11 @@ def test_from_a_gaia_field_to_probable_members(new_driver):
     assert app.selected == [0]
     assert float(lines_of(inspector)["Stability"]) == state.clusters.membership.stability[0]
     assert "stability" in app.window.tree.model.cells
-    before = pixels_of(viewer.flat).copy()
+    before = pixels_of(viewer.scatter).copy()
     app.notices[-1].actions[0][1]()
     app.settle()
     assert viewer.colour.currentText() == "probability"
-    assert not np.array_equal(pixels_of(viewer.flat), before)
+    assert not np.array_equal(pixels_of(viewer.scatter), before)
 
     state.set_thresholds(S=1.0)
     app.settle()

@@ -11,10 +11,10 @@ from haloviewer.analysis.trees.clock import clock_of
 from haloviewer.app.actions import selecting
 from haloviewer.app.actions.opening import Request
 from haloviewer.batch.series import Search
-from haloviewer.gui.widgets.widgets import number_text
 from haloviewer.mocks.samples import BOX
 from haloviewer.mocks.series import write_series
-from haloviewer.plots.charts import redshift_ticks
+from haloviewer.plots.chart import redshift_ticks
+from haloviewer.render.axes.wording import number_text
 
 
 def test_a_haloes_mass_is_the_same_everywhere(new_driver, tmp_path):
@@ -32,15 +32,15 @@ def test_a_haloes_mass_is_the_same_everywhere(new_driver, tmp_path):
         window.docks.bring_up("mass_function")
         app.menu(title)
         assert window.status.units.currentText() == title
-        assert window.mass_function.chart.series[0].x.max() == pytest.approx(mass)
-        assert f"[{unit}]" in window.mass_function.chart.x_label
+        assert app.mass_function.chart.series[0].x.max() == pytest.approx(mass)
+        assert f"[{unit}]" in app.mass_function.chart.x_label
         assert window.tree.model.headerData(2, Qt.Orientation.Horizontal) == f"Mass\n{unit}"
         assert app.tree_text(0, 2) == number_text(mass)
         (line,) = window.inspector.entries.findItems("Mass", Qt.MatchFlag.MatchExactly)
         assert line.text(1) == f"{number_text(mass)} {written}"
         window.docks.bring_up("merger_tree")
         app.settle()
-        history = window.merger_tree.history.chart
+        history = window.merger_tree.history.view.chart
         assert (history.x_label, history.y_label) == ("Redshift", f"Mass [{unit}]")
         assert history.series[0].y[-1] == pytest.approx(mass)
     app.type_into(window.tree.filter, f"Mass > {0.999 * in_file}")

@@ -157,7 +157,7 @@ def test_short_ticks_and_their_title_give_the_true_value_at_any_offset():
 
 def test_a_point_stays_by_its_tick_however_far_the_2d_panel_zooms():
     axes = Axes(unsearched_run(hv.from_arrays([[0.0, 0], [1, 1], [1e6 + 0.1, 1e6 + 0.3]])))
-    viewport, point = axes.flat_overview(*SIZE), axes.at(axes.run.sorted_index[2:])
+    viewport, point = axes.scatter_overview(*SIZE), axes.at(axes.run.sorted_index[2:])
     for _ in range(9):
         shift = axes.to_pixels(point, viewport, *SIZE)[0] - np.divide(SIZE, 2)
         viewport = axes.moved(viewport, shift, 10, *SIZE)

@@ -1,47 +1,48 @@
-"""The middle of the window: the scene, the flat panel beside it, and the bars above them."""
+"""The middle of the window: the scene, the scatter plot beside it, and the bars above them."""
 
 from dataclasses import replace
 from functools import partial
 
 from PySide6.QtWidgets import QSplitter, QWidget
 
-from haloviewer.analysis.properties.star_columns import colour_and_magnitude
 from haloviewer.app.actions import selecting
 from haloviewer.app.actions.searching import switch_to
 from haloviewer.app.state.state import Change, State
 from haloviewer.gui.dialogs.expression_controls import ColumnCombo
+from haloviewer.gui.plots.plot_panel import PlotPanel
+from haloviewer.gui.plots.scatter_view import ScatterView
+from haloviewer.gui.scene.interactive import InteractiveCanvas
 from haloviewer.gui.scene.look_popover import LookPopover
 from haloviewer.gui.scene.opengl import OpenGL
 from haloviewer.gui.scene.slab_bar import SlabBar
 from haloviewer.gui.scene.turn_menu import TurnMenu
-from haloviewer.gui.scene.views import FlatView, Scene
+from haloviewer.gui.scene.views import Scene
 from haloviewer.gui.widgets.widgets import button, column, empty, label, row
 from haloviewer.gui.widgets.wrapping_bar import WrappingBar
-from haloviewer.model.particles import Particles
+from haloviewer.plots.particles import usual_columns
 from haloviewer.render.axes.wording import shortened
 from haloviewer.view.colour_by import COLUMN_PREFIX, ColourBy
+from haloviewer.view.plot import SCATTER
 
 
 class ViewerPanel(QWidget):
     def __init__(self, state: State, renderer: str, opengl: OpenGL | None) -> None:
         super().__init__()
         self._state, self.opengl = state, opengl
-        self.scene, self.flat = Scene(state, renderer, opengl), FlatView(state)
+        self.scene, self.scatter_panel = Scene(state, renderer, opengl), PlotPanel(state, SCATTER)
+        assert isinstance(self.scatter_panel.view, ScatterView)
+        self.scatter = self.scatter_panel.view.canvas
         self.axes = [
             ColumnCombo(state, f"The column along the scene's {nth} axis", 3)
             for nth in ("first", "second", "third")
-        ]
-        self.flat_axes = [
-            ColumnCombo(state, f"The column along the {side} axis", 4)
-            for side in ("horizontal", "vertical")
         ]
         self.colour = ColumnCombo(state, "What the points' colours show", 8, COLUMN_PREFIX)
         self.lasso = button(
             "Lasso", "Drag round points to select them (L). Ctrl adds, Shift subtracts."
         )
         self.lasso.setCheckable(True)
-        self.flat_button = button("2D", "Show a linked panel of any two columns (2)")
-        self.flat_button.setCheckable(True)
+        self.scatter_button = button("2D", "Show a linked panel of any two columns (2)")
+        self.scatter_button.setCheckable(True)
         frame = button(
             "Frame",
             "Bring the selection, or else everything, into view (F)",
@@ -60,7 +61,7 @@ class ViewerPanel(QWidget):
             label("Axes", "note"), *self.axes, label(" Colour", "note"), self.colour, None
         )
         bar = WrappingBar(
-            choices, row(self.look_button, turn, self.lasso, frame, self.flat_button, None)
+            choices, row(self.look_button, turn, self.lasso, frame, self.scatter_button, None)
         )
         for combo in (*self.axes, self.colour):
             combo.setMaximumWidth(150 if combo is self.colour else 105)
@@ -69,39 +70,31 @@ class ViewerPanel(QWidget):
         self._crumb_row = row(margin=3)
         self.crumbs.setLayout(self._crumb_row)
         self.crumbs.setMinimumWidth(1)  # a deep trail must not widen the window
-        self._flat_side = QWidget()
-        flat_bar = row(
-            label("x", "note"), self.flat_axes[0], label("y", "note"), self.flat_axes[1], margin=4
-        )
-        flat_bar.setStretch(1, 1)
-        flat_bar.setStretch(3, 1)
-        flat_column = column(flat_bar, self.flat, spacing=0)
-        flat_column.setStretch(1, 1)
-        self._flat_side.setLayout(flat_column)
         self._splitter = QSplitter(childrenCollapsible=False)
         self._splitter.addWidget(self.scene)
-        self._splitter.addWidget(self._flat_side)
+        self._splitter.addWidget(self.scatter_panel)
         self.column = column(bar, self.crumbs, self._splitter, self.slab, spacing=0)
         self.column.setStretch(2, 1)
         self.setLayout(self.column)
 
         for number, combo in enumerate(self.axes):
             combo.column_chosen.connect(partial(self._choose_axis, number))
-        for combo in self.flat_axes:
-            combo.column_chosen.connect(self._choose_flat_axes)
         self.colour.column_chosen.connect(self._choose_colour)
-        self.lasso.toggled.connect(self.scene.use_lasso)
-        self.lasso.toggled.connect(self.flat.use_lasso)
-        self.flat_button.clicked.connect(self.show_flat)
+        for canvas in self.canvases:
+            self.lasso.toggled.connect(canvas.use_lasso)
+        self.scatter_button.clicked.connect(self.show_scatter)
         state.changed.connect(self._on_change)
 
     @property
     def renderer_in_use(self) -> str:
         return self.scene.frame.renderer if self.scene.frame else "none yet"
 
-    def show_flat(self, on: bool) -> None:
-        names = _interesting_pair(self._state.particles) if on else ()
-        self._state.set_view(flat_axes=names, flat_window=None)
+    @property
+    def canvases(self) -> list[InteractiveCanvas]:
+        return [self.scene, self.scatter]
+
+    def show_scatter(self, on: bool) -> None:
+        self.scatter.set_axes(usual_columns(self._state.particles) if on else ())
 
     def show_look(self) -> None:
         self.look.open_under(self.look_button)
@@ -119,19 +112,14 @@ class ViewerPanel(QWidget):
                 names = list(vector.components)
         chosen = tuple(filter(None, names))
         default = particles.columns["position"].components[:3]
-        self._state.set_view(axes=() if chosen == default else chosen, camera=None)
-
-    def _choose_flat_axes(self) -> None:
-        self._state.set_view(
-            flat_axes=tuple(str(combo.value) for combo in self.flat_axes), flat_window=None
-        )
+        self.scene.set_axes(() if chosen == default else chosen)
 
     def _on_change(self, reasons: Change) -> None:
         state, view = self._state, self._state.view
         if reasons & Change.COLUMNS:
             names = {name: name for name in state.particles.scalar_names()}
-            for number, combo in enumerate(self.axes + self.flat_axes):
-                combo.offer_columns({**names, "": "none"} if number in (1, 2) else names)
+            for number, combo in enumerate(self.axes):
+                combo.offer_columns({**names, "": "none"} if number else names)
         if reasons & Change.RUN:
             self._show_crumbs()
         if reasons & (Change.LOOKS | Change.COLUMNS):
@@ -139,13 +127,12 @@ class ViewerPanel(QWidget):
             self.colour.show_column(str(view.colour_by))
         if reasons & (Change.VIEWPOINT | Change.COLUMNS):
             shown = view.axes or state.particles.columns["position"].components
-            for combo, name in zip(
-                self.axes + self.flat_axes, (*shown, "", "")[:3] + view.flat_axes, strict=False
-            ):
+            for combo, name in zip(self.axes, (*shown, "", ""), strict=False):
                 combo.show_column(name)
-            self.flat_button.setChecked(bool(view.flat_axes))
-            if self._flat_side.isHidden() == bool(view.flat_axes):
-                self._flat_side.setVisible(bool(view.flat_axes))
+            is_open = bool(self.scatter.axis_names)
+            self.scatter_button.setChecked(is_open)
+            if self.scatter_panel.isHidden() == is_open:
+                self.scatter_panel.setVisible(is_open)
                 self._splitter.setSizes([11 * self.width() // 20, 9 * self.width() // 20])
 
     def _colour_modes(self) -> dict[str, str]:
@@ -181,19 +168,3 @@ class ViewerPanel(QWidget):
                 )
                 self._crumb_row.addWidget(label("›", "note"))
         self._crumb_row.addStretch(1)
-
-
-def _interesting_pair(particles: Particles) -> tuple[str, ...]:
-    """A colour-magnitude diagram, proper motions or abundances, if there are such columns."""
-    if diagram := colour_and_magnitude(particles):
-        return diagram
-    names = particles.scalar_names()
-    spelt = {name.lower().replace("-", "_"): name for name in names}
-    pairs = (
-        ("pmra", "pmdec"),
-        ("pmra", "pmde"),
-        ("feh", "alpha_fe"),
-        ("x", "vx"),
-    )
-    found = next((pair for pair in pairs if set(pair) <= set(spelt)), None)
-    return tuple(spelt[name] for name in found) if found else tuple((names * 2)[:2])

@@ -1,4 +1,4 @@
-"""Each kind of panel, drawn into matplotlib axes. Text and lines stay vectors."""
+"""Charts, particles and the ordered plot, drawn with matplotlib. Text and lines stay vectors."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ from haloviewer.export.figure.axes_style import (
     style_axes,
     widen_margin,
 )
-from haloviewer.plots.charts import Chart
+from haloviewer.plots.chart import Chart
 from haloviewer.render.axes.wording import fitted_label, shortened
 from haloviewer.render.colour.paint import Paint
 from haloviewer.render.colour.palette import Theme
@@ -57,7 +57,7 @@ def draw_particles(
     _draw_overlay(layer, overlay_for(paint, view, cloud.axes, viewpoint, *size, smooth), theme)
 
 
-def draw_plot(frame: Frame, paint: Paint, view: View) -> None:
+def draw_ordered_plot(frame: Frame, paint: Paint, view: View) -> None:
     run, theme = paint.clusters.run, paint.palette.theme
     width, height = _size_in_pixels(frame)
     start, stop = view.plot_range or (0, len(run.result.order))
@@ -79,7 +79,7 @@ def draw_plot(frame: Frame, paint: Paint, view: View) -> None:
         frame.axhline(level, color=theme.foreground, linewidth=0.6, linestyle=(0, (4, 3)))
 
 
-def draw_tree(frame: Frame, paint: Paint, view: View) -> None:
+def draw_hierarchy(frame: Frame, paint: Paint, view: View) -> None:
     """Each cluster is a bar over its range of the plot, below its parent's."""
     clusters, theme = paint.clusters, paint.palette.theme
     start, stop = view.plot_range or (0, len(clusters.run.result.order))
@@ -132,7 +132,7 @@ def draw_chart(frame: Frame, chart: Chart, theme: Theme) -> None:
             parse_math=False,
         )
         return
-    for x, y, style, colour, label, size in chart.series:
+    for x, y, style, colour, label, size, _ in chart.series:
         if style == "dots":
             frame.scatter(x, y, (size * _POINTS) ** 2, colour, linewidths=0, label=label, zorder=3)
         elif style == "filled":
