@@ -4,7 +4,6 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -30,7 +29,7 @@ from haloviewer.search.imported import imported_finder, is_imported
 from haloviewer.search.unsearched import unsearched_run
 from haloviewer.view.json_values import malformed, selection_from_json
 from haloviewer.view.view import View
-from haloviewer.view.view_json import view_from_json
+from haloviewer.view.view_json import with_saved_key
 
 if TYPE_CHECKING:
     import h5py
@@ -158,9 +157,9 @@ class _Reader:
             if membership := entry.get("membership"):
                 run.set_membership(read_membership(membership, group, run))
         with self._or_left_out(f"The view of {name}", "view"):
-            for field, value in entry.get("view", {}).items():
-                with self._or_left_out(f"The setting '{field}' of {name}", "view"):
-                    view = _with_field(view, field, value, run)
+            for key in entry.get("view", {}):
+                with self._or_left_out(f"The setting '{key}' of {name}", "view"):
+                    view = with_saved_key(view, entry["view"], key, run)
         with self._or_left_out(f"What {name} was searched inside", "selection"):
             if (saved := entry.get("inside")) and (outer := self._runs.get(saved["run"])):
                 inside = Inside(
@@ -206,10 +205,6 @@ def _accepted(run: Run, given: Values) -> Values:
     thresholds = run.parse_thresholds(given)
     run.finder.quick_cut(run, thresholds)
     return thresholds
-
-
-def _with_field(view: View, field: str, value: object, run: Run) -> View:
-    return replace(view, **{field: getattr(view_from_json({field: value}, run), field)})
 
 
 def _marks(entry: RunEntry, group: "h5py.Group", run: Run) -> tuple[Mark, ...]:

@@ -43,6 +43,9 @@ class Setting:
         A setting is saved and copied only when it differs from this.
     read, write
         From JSON, with a check of the value against the run; and to JSON.
+    keys
+        Its keys in a saved view, if they are not just its name. `read` then takes a mapping
+        with those of them that were saved, and `write` gives one.
     redraw
         What the state announces when the value changes.
     undo
@@ -57,6 +60,8 @@ class Setting:
     frames
         For a camera, the setting with its axes. A camera is dropped when those axes are, and
         is carried only between runs on the same rows.
+    unframed
+        Gives a value without the axis limits that it holds, which are carried as a camera is.
     copied
         Whether it goes into copied scripts and commands.
     columns
@@ -67,12 +72,14 @@ class Setting:
     default: Any
     read: Callable[[Any, Run], Any]
     write: Callable[[Any], Json] = plain_json
+    keys: tuple[str, ...] = ()
     redraw: Change = Change.VIEWPOINT
     undo: bool = False
     follows: bool = False
     stepped: bool = True
     carried: bool = False
     frames: str = ""
+    unframed: Callable[[Any], Any] = lambda value: value
     copied: bool = True
     columns: Callable[[Any], Iterable[str]] = lambda _: ()
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from haloviewer.model.run import Clusters
 from haloviewer.model.selection import Selection
-from haloviewer.view.camera import Camera, Viewport2D
+from haloviewer.view.camera import Camera
 from haloviewer.view.colour_by import ColourBy
 from haloviewer.view.json_values import (
     read_by_key,
@@ -20,11 +20,17 @@ from haloviewer.view.json_values import (
     read_look,
     read_plot_range,
     read_texts,
-    read_viewport,
     selection_from_json,
 )
 from haloviewer.view.look import Look
-from haloviewer.view.plot import SCATTER, Plot
+from haloviewer.view.plot import (
+    SAVED_KEYS,
+    Plot,
+    particle_columns,
+    read_plots,
+    without_limits,
+    write_plots,
+)
 from haloviewer.view.settings import Change, Setting, setting
 from haloviewer.view.sky_map import PROJECTIONS
 
@@ -54,8 +60,15 @@ class View:
     camera: Camera | None = setting(None, read_camera, carried=True, frames="axes")
     # Of the scene, where its axes are a place on the sky.
     projection: str = setting("auto", read_choice("projection", PROJECTIONS), carried=True)
-    flat_axes: tuple[str, ...] = setting((), read_texts, carried=True, columns=tuple)
-    flat_window: Viewport2D | None = setting(None, read_viewport, carried=True, frames="flat_axes")
+    plots: tuple[Plot, ...] = setting(
+        (),
+        read_plots,
+        write=write_plots,
+        keys=SAVED_KEYS,
+        carried=True,
+        columns=particle_columns,
+        unframed=without_limits,
+    )
     plot_range: tuple[float, ...] = setting(
         (), read_plot_range, redraw=Change.PLOT_RANGE, stepped=False
     )
@@ -72,13 +85,12 @@ class View:
 
     def plot(self, default: Plot) -> Plot:
         """The plot with the id of `default`, as the user has set it up."""
-        if default.id != SCATTER.id:
-            return default
-        x, y = self.flat_axes if len(self.flat_axes) == 2 else ("", "")
-        return replace(default, x=x, y=y, limits=self.flat_window)
+        return next((plot for plot in self.plots if plot.id == default.id), default)
 
-    def with_plot(self, plot: Plot) -> dict[str, object]:
-        return {"flat_axes": (plot.x, plot.y) if plot.x else (), "flat_window": plot.limits}
+    def plots_with(self, plot: Plot) -> tuple[Plot, ...]:
+        """`plots` with this in place of the one with its id. A plot without columns is closed."""
+        plots = {each.id: each for each in (*self.plots, plot)}
+        return tuple(each for each in plots.values() if each.x)
 
     def name_of(self, clusters: Clusters, cluster: int) -> str:
         unnamed = f"#{cluster} core" if clusters.main_body[cluster] else f"#{cluster}"

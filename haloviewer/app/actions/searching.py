@@ -197,6 +197,10 @@ def view_carried(old: ExploredRun, new: ExploredRun) -> View:
     if old.inside == new.inside:
         return replace(new.view, **carried)
     # A run on other rows keeps its own camera, for as long as it keeps its axes.
-    differing = (name for name, value in carried.items() if value != getattr(new.view, name))
-    shared = {name: carried[name] for name in differing if not SETTINGS[name].frames}
+    shared = {}
+    for name, value in carried.items():
+        setting = SETTINGS[name]
+        unframed = setting.unframed(value)
+        if not setting.frames and unframed != setting.unframed(getattr(new.view, name)):
+            shared[name] = unframed
     return replace(new.view.reset(*shared), **shared)

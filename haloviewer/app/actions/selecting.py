@@ -12,6 +12,7 @@ from haloviewer.base.progress import Progress
 from haloviewer.model import index_ranges
 from haloviewer.model.selection import Selection
 from haloviewer.render.axes.wording import worded
+from haloviewer.view.plot import without_limits
 
 
 def cluster_at(state: State, sorted_index: int) -> int:
@@ -105,7 +106,7 @@ def frame(state: State) -> None:
 
 
 def frame_everything(state: State) -> None:
-    state.set_view(plot_range=(), camera=None, flat_window=None)
+    state.set_view(plot_range=(), camera=None, plots=without_limits(state.view.plots))
 
 
 def isolate(state: State) -> None:

@@ -140,7 +140,7 @@ class Inspector(QWidget):
 
     def _show_diagram(self) -> None:
         x, y = colour_and_magnitude(self._state.particles)
-        self._state.set_view(**self._state.view.with_plot(replace(SCATTER, x=x, y=y)))
+        self._state.set_view(plots=self._state.view.plots_with(replace(SCATTER, x=x, y=y)))
 
     def _on_tab(self) -> None:
         for panel in self.profiles.values():

@@ -1,6 +1,7 @@
 """A scatter of the particles in two columns, below the boxes that choose those columns."""
 
 from dataclasses import replace
+from typing import Any
 
 from PySide6.QtWidgets import QWidget
 
@@ -34,12 +35,15 @@ class ScatterCanvas(InteractiveCanvas):
 
     def set_viewpoint(self, viewpoint: Viewpoint) -> None:
         assert isinstance(viewpoint, Viewport2D)
-        self.state.set_view(**self.state.view.with_plot(replace(self.plot, limits=viewpoint)))
+        self._change(limits=viewpoint)
 
     def set_axes(self, names: tuple[str, ...]) -> None:
         """No names close the plot."""
         x, y = names or ("", "")
-        self.state.set_view(**self.state.view.with_plot(replace(self.plot, x=x, y=y, limits=None)))
+        self._change(x=x, y=y, limits=None)
+
+    def _change(self, **changes: Any) -> None:
+        self.state.set_view(plots=self.state.view.plots_with(replace(self.plot, **changes)))
 
 
 class ScatterView(QWidget):

@@ -2,6 +2,7 @@
 
 import threading
 import weakref
+from dataclasses import replace
 
 import pytest
 
@@ -11,6 +12,8 @@ from haloviewer.app.actions.searching import find, inside_selection, remove_run,
 from haloviewer.app.state import history
 from haloviewer.batch.series import Search
 from haloviewer.exploration.explored_run import titles_of
+from haloviewer.view.camera import Viewport2D
+from haloviewer.view.plot import SCATTER
 from tests.app.session import FOF
 
 
@@ -93,6 +96,17 @@ def test_undo_lets_go_of_forgotten_runs_that_are_too_large(session, monkeypatch)
     session.settle()
     assert [result() is None for result in results] == [False, True]
     assert len(session.undo().state.explored_runs) == 2
+
+
+def test_a_run_inside_a_cluster_takes_the_scatter_but_keeps_its_own_limits(session):
+    state, outer = session.state, session.state.explored
+    zoomed = replace(SCATTER, x="x", y="y", limits=Viewport2D((0, 0, 0), (1, 1), (0, 0, 0)))
+    state.set_view(plots=(zoomed,))
+    selecting.select_clusters(state, [0])
+    run(session, inside=inside_selection(state))
+    assert state.view.plots == (replace(zoomed, limits=None),)
+    switch_to(state, outer.id)
+    assert state.view.plots == (zoomed,) == run(session).view.plots
 
 
 def test_no_two_runs_have_one_title(session):

@@ -28,7 +28,7 @@ def test_from_a_gaia_field_to_probable_members(new_driver):
 
     app.click(inspector.diagram)
     app.settle()
-    assert state.view.flat_axes == ("bp_rp", "phot_g_mean_mag")
+    assert [(plot.x, plot.y) for plot in state.view.plots] == [("bp_rp", "phot_g_mean_mag")]
     width, height = viewer.scatter.frame.viewpoint.size
     assert height < 0 < width
 
