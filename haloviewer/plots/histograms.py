@@ -18,7 +18,10 @@ _FLOOR = 0.5  # where the bars start on the logarithmic axis
 
 
 def cumulative_histogram(plot: Plot, context: PlotContext) -> Chart:
-    """How many clusters have at least each mass. Without masses, the members are counted."""
+    """How many clusters have at least each mass, which so far is the only `x` that it takes.
+
+    Without masses, the members are counted.
+    """
     clusters, particles = context.clusters, context.clusters.run.particles
     if "mass" in particles.columns:
         factor, unit = cluster_mass_unit(particles, context.view.units)

@@ -1,4 +1,4 @@
-"""What surrounds a panel: its spines, ticks and titles, and the room that they need."""
+"""What surrounds a plot: its spines, ticks and titles, and the room that they need."""
 
 import math
 

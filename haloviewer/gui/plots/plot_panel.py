@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QWidget
 
 from haloviewer.app.state.derived import Derived
 from haloviewer.app.state.state import Change, State
+from haloviewer.base.errors import InputError
 from haloviewer.gui.plots.chart_view import ChartView
 from haloviewer.gui.plots.scatter_view import ScatterView
 from haloviewer.gui.widgets.widgets import column
@@ -84,19 +85,21 @@ class PlotPanel(QWidget):
             self._redraw()
 
     def _redraw(self) -> None:
-        if not self._active or not isinstance(self.view, ChartView):
-            return
-        reason = ""
+        if self._active and isinstance(self.view, ChartView):
+            self.view.show_chart(self._chart())
+            self.redrawn.emit()
+
+    def _chart(self) -> Chart:
         if self._prepared is not None and self._prepared.value is None:
-            reason = self._prepared.why_empty(self._kind.waiting)
-            reason = reason or worded(self._hint, self._state.particles)
-        if reason:
-            self.view.show_chart(Chart(why_empty=reason))
-        else:
+            hint = worded(self._hint, self._state.particles)
+            if reason := self._prepared.why_empty(self._kind.waiting) or hint:
+                return Chart(why_empty=reason)
+        try:
             chart = self._kind.compute(self.plot, self._context())
-            assert isinstance(chart, Chart)
-            self.view.show_chart(chart)
-        self.redrawn.emit()
+        except InputError as error:
+            return Chart(why_empty=str(error))
+        assert isinstance(chart, Chart)
+        return chart
 
     def _ask_for_export(self) -> None:
         self.export_wanted.emit((self.plot, self._context()))

@@ -50,6 +50,15 @@ def test_an_inactive_panel_computes_nothing_and_then_catches_up(app, monkeypatch
     assert panel.view.chart.x_label == str(len(app.state.clusters))
 
 
+def test_a_plot_that_cannot_be_computed_says_why(app, monkeypatch):
+    def compute(plot, context):
+        return context.clusters.run.particles[plot.x]
+
+    monkeypatch.setitem(KINDS, "column", Kind(compute))
+    panel = panel_of(app, Plot("column", "column", x="age"))
+    assert "no column 'age'" in panel.view.chart.why_empty
+
+
 def test_a_click_finds_the_key_of_a_point_on_logarithmic_axes(app):
     app.window.docks.bring_up("mass_function")
     app.settle()
