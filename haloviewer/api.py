@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from haloviewer import readers
-from haloviewer.base.errors import Doubt, InputError
+from haloviewer.base.errors import DataWarning, InputError
 from haloviewer.base.progress import Progress
 from haloviewer.model import arrays
 from haloviewer.model.membership import Membership
@@ -32,14 +32,14 @@ PathLike = str | os.PathLike[str]
 _Arguments = ParamSpec("_Arguments")
 
 
-def _warning_of_doubts(read: Callable[_Arguments, Particles]) -> Callable[_Arguments, Particles]:
+def _with_warnings(read: Callable[_Arguments, Particles]) -> Callable[_Arguments, Particles]:
     """The window and the commands show every notice, but a script might never look."""
 
     @wraps(read)
     def load(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> Particles:
         particles = read(*arguments, **options)
         for notice in particles.notices:
-            if isinstance(notice, Doubt):
+            if isinstance(notice, DataWarning):
                 warnings.warn(f"{particles.meta.name}: {notice}", stacklevel=2)
         return particles
 
@@ -47,7 +47,7 @@ def _warning_of_doubts(read: Callable[_Arguments, Particles]) -> Callable[_Argum
     return load
 
 
-load = _warning_of_doubts(readers.load)
+load = _with_warnings(readers.load)
 
 
 def from_arrays(
@@ -117,7 +117,7 @@ def find(
         The finder; see the notes.
     features : str or sequence of str, optional
         The space to search: "position" (the default), "velocity", columns or expressions. "auto"
-        chooses as the window does. Rows with a NaN or a gap in a feature are left out.
+        chooses as the window does. Rows with a missing value in a feature are left out.
     rows : array_like or str, optional
         To search only some: row numbers such as `c.members(0)`, a mask, or a filter such as
         "ruwe < 1.4".
@@ -428,8 +428,8 @@ def save_catalogue(
     seen = _view_of(clusters, view, select, names)
     ids = None if select is None else np.flatnonzero(seen.selection.cluster_mask(clusters))
     catalogue, notices = in_units(catalogue_of(clusters, ids, seen.names_by_id(clusters)), units)
-    for doubt in (notice for notice in notices if isinstance(notice, Doubt)):
-        warnings.warn(str(doubt), stacklevel=2)
+    for warning in (notice for notice in notices if isinstance(notice, DataWarning)):
+        warnings.warn(str(warning), stacklevel=2)
     return write_catalogue(catalogue, path)
 
 
@@ -521,7 +521,7 @@ def show(
     Returns
     -------
     handle
-        `clusters` is the run on show at its present thresholds, or None before any search.
+        `clusters` is the current run at its present thresholds, or None before any search.
         `selection` has the input rows of the selected particles, ascending. Both follow the
         window while it is open, and then stay as it was left.
 

@@ -1,4 +1,4 @@
-"""The ways in which work ends early, or goes on in doubt."""
+"""The errors that end work early, and the warnings with which it goes on."""
 
 import difflib
 from collections.abc import Iterable
@@ -26,8 +26,8 @@ class NothingToLoad(InputError):
     """A file is sound but has none of what is asked for, as is usual early in a simulation."""
 
 
-class Doubt(str):
-    """A notice of a guess that may be wrong. Scripts get it as a warning too."""
+class DataWarning(str):
+    """The text of a notice about a guess that may be wrong. Scripts get it as a `UserWarning`."""
 
 
 class Cancelled(Exception):

@@ -42,7 +42,7 @@ class Progress:
 
 
 class Muted(Progress):
-    """For a step of larger work: it hears that work's Cancel, but leaves its bar alone."""
+    """For one step of larger work: it checks for cancellation, but reports no progress."""
 
     def __init__(self, outer: Progress) -> None:
         super().__init__()

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from haloviewer.base.errors import Doubt, InputError, NothingToLoad
+from haloviewer.base.errors import DataWarning, InputError, NothingToLoad
 from haloviewer.export.catalogue.files import is_catalogue_part
 from haloviewer.readers import read_header, snapshots_in
 from haloviewer.readers.files.compression import without_packing
@@ -64,7 +64,7 @@ def list_series(
 
     def leave_out(some: Sequence[Path], why: str) -> None:
         if some:
-            notices.append(Doubt(f"Left out {why}: {_listed(some, directory)}."))
+            notices.append(DataWarning(f"Left out {why}: {_listed(some, directory)}."))
 
     copies = [path for path in paths if _NO_STEP.search(str(path.relative_to(directory)))]
     copies = copies if len(copies) < len(paths) else []
@@ -80,7 +80,7 @@ def list_series(
     series, order = _in_order(series, names)
     listed = _listed([snapshot.path for snapshot in series], directory)
     taken = f"The series has {len(series):,} snapshots, earliest first by {order}: {listed}."
-    notices.append(taken if order in dict(_CLOCKS) else Doubt(taken))
+    notices.append(taken if order in dict(_CLOCKS) else DataWarning(taken))
     return series
 
 

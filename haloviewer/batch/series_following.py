@@ -22,7 +22,7 @@ from haloviewer.spatial.grouping import evenly_spaced
 
 
 def follow_lost(particles: Particles, lost: Lost, progress: Progress) -> Haloes:
-    """The bound remnants, with members. Halo 0, if any, is a stand-in for all their hosts."""
+    """The bound remnants, with members. Halo 0, if any, is a placeholder for all their hosts."""
     reason = code_units_of(particles).reason(*BINDING)
     if reason:
         lost = Lost(*(values[:0] for values in lost))

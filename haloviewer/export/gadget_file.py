@@ -192,7 +192,7 @@ def _write_type(
             values = particles[name][rows]
             if np.ma.is_masked(values):
                 values = particles.floats(name)[rows]
-            # A column of another particle type is all gaps here.
+            # A column of another particle type has only missing values here.
             if values.dtype.kind != "f" or not np.isnan(values).all():
                 compound, factor = _converted_unit(particles, name)
                 values = np.asarray(values if factor == 1 else values * np.float64(factor))

@@ -72,7 +72,10 @@ def units_of(columns: Mapping[str, MemberColumn]) -> dict[str, str]:
 
 
 def sorted_rows(column: MemberColumn, rows: np.ndarray, descending: bool) -> np.ndarray:
-    """Ties keep their order and gaps come last. Integers stay exact, and no sort holds the GIL."""
+    """Ties keep their order, and missing values come last.
+
+    Integers stay exact, and no sort holds the GIL.
+    """
     from pyarrow import compute
 
     from haloviewer.export.catalogue.arrow_tables import to_arrow
@@ -96,7 +99,7 @@ def copied_text(columns: Mapping[str, MemberColumn], rows: np.ndarray, progress:
             f"{len(rows):,} rows of {len(columns)} columns are too many for the clipboard, which "
             f"takes {_MOST_COPIED_CELLS:,} cells. Export them instead."
         )
-    return tab_separated(without_formulas(_with_gaps(gather(columns, rows, progress))))
+    return tab_separated(without_formulas(_with_nan_masked(gather(columns, rows, progress))))
 
 
 def check_table_path(path: str | os.PathLike[str]) -> Path:
@@ -118,7 +121,7 @@ def write_table(table: Table, units: Mapping[str, str], path: Path, progress: Pr
             fits_format.write_one_table(temporary, "members", table, units, progress)
         else:
             writer = {".csv": csv_format, ".ecsv": ecsv_format, ".parquet": parquet_format}[suffix]
-            writer.write(temporary, {}, {"members": _with_gaps(table)}, units, progress)
+            writer.write(temporary, {}, {"members": _with_nan_masked(table)}, units, progress)
         progress.check()
 
 
@@ -133,8 +136,8 @@ def _plain(values: np.ndarray) -> np.ndarray:
     return values.astype(values.dtype.newbyteorder("="), copy=False)
 
 
-def _with_gaps(table: Table) -> Table:
-    """NaN as an empty cell."""
+def _with_nan_masked(table: Table) -> Table:
+    """A masked value is written as an empty cell."""
     return {
         name: np.ma.masked_array(values, np.isnan(values)) if values.dtype.kind == "f" else values
         for name, values in table.items()
@@ -167,8 +170,8 @@ def _write_votable(table: Table, units: Mapping[str, str], path: Path) -> None:
         ucds = dict(zip(pair, ("pos.eq.ra;meta.main", "pos.eq.dec;meta.main"), strict=False))
         for name, field in zip(table, document.get_first_table().fields, strict=True):
             field.ucd = ucds.get(name)
-            if spelt := standard_unit(units.get(name, ""), "vounit"):
-                field.unit = spelt
+            if formatted := standard_unit(units.get(name, ""), "vounit"):
+                field.unit = formatted
             elif name in units:
                 field.description = f"Unit: {units[name]}"
         document.to_xml(str(path))

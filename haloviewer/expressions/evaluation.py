@@ -7,7 +7,7 @@ import numpy as np
 from haloviewer.base.errors import InputError
 from haloviewer.expressions.about_centre import CENTRED_FUNCTIONS, PhaseSpace
 from haloviewer.expressions.operations import FUNCTIONS, Value, value_of
-from haloviewer.expressions.syntax import ExpressionError, Step, mistake, parse
+from haloviewer.expressions.syntax import ExpressionError, ExpressionStep, mistake, parse
 
 ARGUMENTS = {
     name: each.arguments
@@ -49,7 +49,7 @@ class Expression:
         return unit if known else ""
 
     def values(self, read: Callable[[str], np.ndarray], space: PhaseSpace) -> np.ndarray:
-        """Floats with NaN in their gaps, masked integers, or a condition that is false there."""
+        """A missing result is NaN in floats, masked in integers, and false in a condition."""
         stack: list[Value] = []
         for step in self._steps:
             taken = [stack.pop() for _ in range(step.taken)][::-1]
@@ -67,9 +67,9 @@ class Expression:
             raise self.refusal("This is text, where numbers or a condition are needed.")
         if result.data.dtype.kind == "b":
             return result.truth()
-        if not result.gaps.any():
+        if not result.mask.any():
             return result.data
-        return np.ma.array(result.data, mask=np.broadcast_to(result.gaps, result.data.shape))
+        return np.ma.array(result.data, mask=np.broadcast_to(result.mask, result.data.shape))
 
     def refusal(self, reason: str) -> ExpressionError:
         return mistake(self.text, (0, len(self.text)), reason)
@@ -81,7 +81,7 @@ def _one(column: np.ndarray) -> Value:
     return value_of(column)
 
 
-def _apply(step: Step, taken: list[Value], space: PhaseSpace) -> Value:
+def _apply(step: ExpressionStep, taken: list[Value], space: PhaseSpace) -> Value:
     if step.constant is not None:
         return step.constant
     constants = all(not each.data.ndim for each in taken)

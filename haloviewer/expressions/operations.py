@@ -20,7 +20,7 @@ class Value(NamedTuple):
     """One entry a row, or no axis at all for a constant."""
 
     data: np.ndarray
-    gaps: np.ndarray | np.bool_ = np.False_  # those that are not marked by a NaN
+    mask: np.ndarray | np.bool_ = np.False_  # the missing values that no NaN marks
     categories: Mapping[str, int] | None = None  # words that stand for its numbers
 
     @property
@@ -33,19 +33,19 @@ class Value(NamedTuple):
 
     def missing(self) -> np.ndarray:
         unknown = np.isnan(self.data) if self.data.dtype.kind == "f" else False
-        return np.broadcast_to(self.gaps | unknown, self.data.shape)
+        return np.broadcast_to(self.mask | unknown, self.data.shape)
 
     def floats(self) -> np.ndarray:
         if self.is_text:
             raise InputError("This needs numbers, but is given text.")
         data = self.data.astype(np.float64, copy=False)
-        return np.where(self.gaps, np.nan, data) if self.gaps.any() else data
+        return np.where(self.mask, np.nan, data) if self.mask.any() else data
 
     def truth(self) -> np.ndarray:
-        """False in the gaps."""
+        """False where the value is missing."""
         if not self.is_whole:
             raise InputError("This needs a condition, such as x > 0.")
-        return np.asarray((self.data != 0) & ~self.gaps)
+        return np.asarray((self.data != 0) & ~self.mask)
 
 
 Operation = Callable[..., Value]
@@ -53,8 +53,8 @@ Operation = Callable[..., Value]
 
 def value_of(column: np.ndarray) -> Value:
     data = np.ma.getdata(column, subok=False)
-    gaps = np.ma.getmaskarray(column) if np.ma.is_masked(column) else np.False_
-    return Value(data if data.dtype.kind in "biufU" else data.astype(str), gaps)
+    mask = np.ma.getmaskarray(column) if np.ma.is_masked(column) else np.False_
+    return Value(data if data.dtype.kind in "biufU" else data.astype(str), mask)
 
 
 def as_condition(value: Value) -> Value:
@@ -62,11 +62,11 @@ def as_condition(value: Value) -> Value:
     if not (value.is_text and value.data.ndim):
         return value
     words = np.strings.lower(np.strings.strip(value.data))
-    true, gaps = np.isin(words, _TRUE), np.isin(words, _NEITHER)
-    if (other := ~(true | gaps | np.isin(words, _FALSE))).any():
+    true, mask = np.isin(words, _TRUE), np.isin(words, _NEITHER)
+    if (other := ~(true | mask | np.isin(words, _FALSE))).any():
         word = value.data[other][0][:40]
         raise InputError(f"This needs a condition, but '{word}' is text and not true or false.")
-    return Value(true, gaps | value.gaps)
+    return Value(true, mask | value.mask)
 
 
 def _of_conditions(operation: Operation) -> Operation:
@@ -82,15 +82,15 @@ def _exact(function: Callable[..., np.ndarray]) -> Operation:
 
     def apply(*values: Value) -> Value:
         rough = np.asarray(function(*(each.floats() for each in values)))
-        gaps = ~np.isfinite(rough)
+        mask = ~np.isfinite(rough)
         if not all(each.is_whole for each in values):
             return Value(rough)
-        if (~gaps & (np.abs(rough) > _LARGEST_WHOLE)).any():
+        if (~mask & (np.abs(rough) > _LARGEST_WHOLE)).any():
             return Value(rough)
         unsigned = all(each.data.dtype.kind != "i" or (each.data >= 0).all() for each in values)
         huge = unsigned and any((each.floats() > _LARGEST_WHOLE).any() for each in values)
         whole = function(*(each.data.astype(np.uint64 if huge else np.int64) for each in values))
-        return Value(np.asarray(whole).astype(np.int64), gaps)
+        return Value(np.asarray(whole).astype(np.int64), mask)
 
     return apply
 
@@ -105,20 +105,20 @@ def _power(base: Value, exponent: Value) -> Value:
 
 @_of_conditions
 def _not(value: Value) -> Value:
-    return Value(np.asarray(~value.truth()), value.gaps)
+    return Value(np.asarray(~value.truth()), value.mask)
 
 
 @_of_conditions
 def _and(left: Value, right: Value) -> Value:
-    """As in SQL, a gap is unknown, but one false side decides."""
+    """As in SQL, a missing value is unknown, but one false side decides."""
     false = _not(left).truth() | _not(right).truth()
-    return Value(np.asarray(~false), (left.gaps | right.gaps) & ~false)
+    return Value(np.asarray(~false), (left.mask | right.mask) & ~false)
 
 
 @_of_conditions
 def _or(left: Value, right: Value) -> Value:
     true = np.asarray(left.truth() | right.truth())
-    return Value(true, (left.gaps | right.gaps) & ~true)
+    return Value(true, (left.mask | right.mask) & ~true)
 
 
 def _bitwise(function: np.ufunc, logical: Operation | None, *values: Value) -> Value:
@@ -129,7 +129,7 @@ def _bitwise(function: np.ufunc, logical: Operation | None, *values: Value) -> V
         return logical(*values)
     unsigned = values[0].data.dtype == np.uint64
     bits = function(*(each.data.astype(np.uint64 if unsigned else np.int64) for each in values))
-    return Value(np.asarray(bits), values[0].gaps | values[-1].gaps)
+    return Value(np.asarray(bits), values[0].mask | values[-1].mask)
 
 
 COMPARISONS: dict[str, Callable[..., np.ndarray]] = {
@@ -153,7 +153,7 @@ def _comparable(value: Value, other: Value) -> Value:
         if word not in other.categories:
             raise unknown_name("particle type", word, other.categories)
         return Value(np.asarray(other.categories[word]))
-    # Whoever compares with '' asks for the empty cells, so to them those are no gaps.
+    # A comparison with '' asks for the empty cells, so here they do not count as missing.
     asks_for_empty = other.is_text and not other.data.ndim and not str(other.data).strip()
     return Value(value.data) if asks_for_empty else value
 
@@ -179,9 +179,9 @@ def _where(condition: Value, yes: Value, no: Value) -> Value:
     condition = as_condition(condition)
     chosen = condition.truth()
     if yes.is_whole and no.is_whole and np.result_type(yes.data, no.data).kind != "f":
-        gaps = condition.gaps | np.where(chosen, yes.gaps, no.gaps)
-        return Value(np.where(chosen, yes.data, no.data), gaps)
-    return Value(np.where(condition.gaps, np.nan, np.where(chosen, yes.floats(), no.floats())))
+        mask = condition.mask | np.where(chosen, yes.mask, no.mask)
+        return Value(np.where(chosen, yes.data, no.data), mask)
+    return Value(np.where(condition.mask, np.nan, np.where(chosen, yes.floats(), no.floats())))
 
 
 def _is_missing(value: Value) -> Value:
@@ -196,7 +196,7 @@ def _is_in(value: Value, *choices: Value) -> Value:
 def _contains(text: Value, part: Value) -> Value:
     if not (text.is_text and part.is_text):
         raise InputError("This needs text, as in contains(name, 'NGC').")
-    return Value(np.asarray(np.strings.find(text.data, part.data) >= 0), text.gaps)
+    return Value(np.asarray(np.strings.find(text.data, part.data) >= 0), text.mask)
 
 
 def _separation(*degrees: np.ndarray) -> np.ndarray:

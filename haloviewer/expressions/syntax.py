@@ -28,7 +28,7 @@ _HINTS = {
     ",": "A comma belongs between a function's arguments. The decimal mark is a point.",
     ")": "This bracket closes nothing.",
     "in": "Write this as isin(x, 1, 2).",
-    "is": "Test for a gap with isnan(x).",
+    "is": "Test for a missing value with isnan(x).",
     "between": "Write a range as 1 <= x <= 2.",
     **dict.fromkeys("`'\"", "This quote is never closed."),
 }
@@ -55,7 +55,7 @@ def mistake(
     return error
 
 
-class Step(NamedTuple):
+class ExpressionStep(NamedTuple):
     """Puts a column or a constant on the stack, or takes `taken` values off it for an operation."""
 
     span: tuple[int, int]
@@ -66,7 +66,7 @@ class Step(NamedTuple):
     taken: int = 0
 
 
-def parse(text: str, names: Iterable[str], functions: Mapping[str, str]) -> list[Step]:
+def parse(text: str, names: Iterable[str], functions: Mapping[str, str]) -> list[ExpressionStep]:
     """`functions` gives the arguments of each function, as in `Function`."""
     if len(text) > LONGEST:
         reason = f"An expression has at most {LONGEST:,} characters. Give its parts names."
@@ -105,7 +105,7 @@ class _Parser:
     def __init__(self, text: str, names: list[str], functions: Mapping[str, str]) -> None:
         self._text, self._names, self._functions = text, names, functions
         self._at = self._depth = 0
-        self._steps: list[Step] = []
+        self._steps: list[ExpressionStep] = []
         lowered = text.lower()
         odd = (name for name in names if name.lower() in lowered and not WORD.fullmatch(name))
         self._odd_names = sorted(
@@ -114,7 +114,7 @@ class _Parser:
             reverse=True,
         )
 
-    def whole(self) -> list[Step]:
+    def whole(self) -> list[ExpressionStep]:
         self._expression(0)
         if self._peek()[0]:
             raise self._unexpected("An operator such as * or 'and' is missing before this.")
@@ -151,7 +151,7 @@ class _Parser:
                 strength, operation = BINARY[token.lower()]
                 self._at = span[1]
                 self._expression(operations.SIGN if token == "**" else strength + 1)
-                self._steps.append(Step(span, operation=operation, taken=2))
+                self._steps.append(ExpressionStep(span, operation=operation, taken=2))
             else:
                 self._depth -= 1
                 return
@@ -166,7 +166,7 @@ class _Parser:
                 # Python would read a < 1 & b > 2 as a < (1 & b) > 2.
                 raise self._unexpected("Join conditions with and, or; or put each in brackets.")
         operation = partial(operations.compare_all, signs)
-        self._steps.append(Step(span, operation=operation, taken=len(signs) + 1))
+        self._steps.append(ExpressionStep(span, operation=operation, taken=len(signs) + 1))
 
     def _operand(self) -> None:
         token, span = self._peek()
@@ -181,7 +181,7 @@ class _Parser:
         if token.lower() in UNARY:
             strength, operation = UNARY[token.lower()]
             self._expression(strength)
-            self._steps.append(Step(span, operation=operation, taken=1))
+            self._steps.append(ExpressionStep(span, operation=operation, taken=1))
         elif token == "(":
             self._expression(0)
             self._close(span)
@@ -194,7 +194,7 @@ class _Parser:
             constant = token[1:-1] if quote else int(token) if whole else float(token)
             if constant == np.inf:
                 raise mistake(self._text, span, "This number is too large.")
-            self._steps.append(Step(span, constant=Value(np.asarray(constant))))
+            self._steps.append(ExpressionStep(span, constant=Value(np.asarray(constant))))
 
     def _close(self, opening: tuple[int, int]) -> None:
         if not self._peek()[0]:
@@ -214,7 +214,7 @@ class _Parser:
         arguments = self._functions[name].split(", ")
         if count < len(arguments) - 1 if arguments[-1] == "..." else count != len(arguments):
             raise mistake(self._text, span, f"Write this as {name}({self._functions[name]}).")
-        self._steps.append(Step((span[0], self._at), function=name, taken=count))
+        self._steps.append(ExpressionStep((span[0], self._at), function=name, taken=count))
 
     def _spellings(self, name: str) -> list[str]:
         if name in self._names:
@@ -223,10 +223,10 @@ class _Parser:
 
     def _name(self, name: str, span: tuple[int, int]) -> None:
         if len(found := self._spellings(name)) == 1:
-            self._steps.append(Step(span, column=found[0]))
+            self._steps.append(ExpressionStep(span, column=found[0]))
         elif not found and name.lower() in operations.CONSTANTS:
             constant = np.asarray(operations.CONSTANTS[name.lower()])
-            self._steps.append(Step(span, constant=Value(constant)))
+            self._steps.append(ExpressionStep(span, constant=Value(constant)))
         else:
             reason = str(unknown_name("column", name, self._names))
             raise mistake(self._text, span, reason, lacks_column=True)

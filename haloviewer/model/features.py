@@ -62,11 +62,11 @@ def feature_space(
         blocks = [block[rows] for block in blocks]
     notices = []
     usable = np.ones(len(blocks[0]), bool)
-    gaps = {name: ~_finite_rows(block) for name, block in zip(names, blocks, strict=True)}
-    for gap in gaps.values():
-        usable &= ~gap
+    missing = {name: ~_finite_rows(block) for name, block in zip(names, blocks, strict=True)}
+    for unusable in missing.values():
+        usable &= ~unusable
     if not usable.all():
-        where = ", ".join(name for name, gap in gaps.items() if gap.any())
+        where = ", ".join(name for name, unusable in missing.items() if unusable.any())
         notices.append(
             f"{np.count_nonzero(~usable):,} of {len(usable):,} rows are left out: "
             f"they have NaN, infinite or missing values in {where}."
@@ -90,7 +90,7 @@ def feature_space(
 
 
 def _side_by_side(blocks: Sequence[np.ndarray], progress: Progress) -> np.ndarray:
-    """`np.hstack`, which would take a second for ten million rows and not hear Cancel."""
+    """Like `np.hstack`, which takes a second for ten million rows and cannot be cancelled."""
     shape = len(blocks[0]), sum(block.shape[1] for block in blocks)
     points = np.empty(shape, np.result_type(*blocks))
     for start in range(0, len(points), _CHUNK):

@@ -132,7 +132,7 @@ def _project(
 
 @kernel
 def blank_unusable(vectors: np.ndarray) -> np.ndarray:
-    """Make NaN the whole of any vector with a gap in it. Returns which are left."""
+    """Set a whole vector to NaN if a component is missing. Returns which vectors are usable."""
     usable = np.empty(len(vectors), np.bool_)
     for i in range(len(vectors)):
         usable[i] = abs(vectors[i, 0]) + abs(vectors[i, 1]) + abs(vectors[i, 2]) < _LARGEST_VALUE

@@ -1,4 +1,4 @@
-"""numpy's operations on all particles at once, in chunks between which Cancel is heard.
+"""numpy's operations on all particles, in chunks, with a check for cancellation after each.
 
 On ten million items a single gather or sort takes a large part of a second.
 """

@@ -70,7 +70,7 @@ def build_tree(
     quiet = progress and Muted(progress)
     map_chunks(copy_in, count, 1 << 16, quiet)
 
-    # Large nodes are split one by one, so that threads share them and Cancel is heard.
+    # Large nodes are split one by one, so that threads can share the work or cancel it.
     level, subtrees, steps = [0], [], _MOVE + dimensions + 1
 
     def split_large(node: int) -> None:

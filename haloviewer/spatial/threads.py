@@ -1,4 +1,4 @@
-"""Kernels run in chunks on plain threads, which gives progress and a prompt Cancel.
+"""Kernels run in chunks on plain threads, so that they report progress and can be cancelled.
 
 numba's own `parallel=True` is not used: two concurrent calls abort its default thread layer.
 """
@@ -70,7 +70,7 @@ def map_threads(
 
 
 def in_chunks(count: int, size: int, progress: Progress) -> Iterator[slice]:
-    """For work on one thread: `0..count` in parts, with a check for Cancel before each."""
+    """For work on one thread: `0..count` in parts, checking for cancellation before each."""
     for start in range(0, count, size):
         progress.check()
         yield slice(start, min(start + size, count))

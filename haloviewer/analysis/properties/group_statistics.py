@@ -1,4 +1,4 @@
-"""Medians, means and spreads of groups laid end to end. NaN is a gap, in and out."""
+"""Medians, means and spreads of consecutive groups of values. NaN marks a missing value."""
 
 from typing import NamedTuple
 

@@ -19,7 +19,7 @@ _UNIT_BALL = {1: 2.0, 2: math.pi, 3: SPHERE}
 
 
 @dataclass(frozen=True)
-class Curve:
+class ProfileCurve:
     """`y` against the radius `x`. Both are empty, and `reason` says why, if it cannot be had."""
 
     x: np.ndarray
@@ -31,11 +31,11 @@ class Curve:
 
 @dataclass(frozen=True)
 class Profiles:
-    density: Curve
-    circular_velocity: Curve
-    speeds: Curve  # a sample of the particles, in the frame of the bound ones
+    density: ProfileCurve
+    circular_velocity: ProfileCurve
+    speeds: ProfileCurve  # a sample of the particles, in the frame of the bound ones
     bound: np.ndarray  # for each of `speeds`; all True where that cannot be told
-    escape_speed: Curve
+    escape_speed: ProfileCurve
 
 
 def profiles_of(
@@ -48,15 +48,15 @@ def profiles_of(
     orbit, orbit_unit = unit_of("orbit", particles, True)
     speed, speed_unit = unit_of("velocity", particles, True)
 
-    def curve(x: np.ndarray, y: np.ndarray, unit: str, needs: tuple[str, ...]) -> Curve:
+    def curve(x: np.ndarray, y: np.ndarray, unit: str, needs: tuple[str, ...]) -> ProfileCurve:
         reason = units.reason("few_axes", *needs)
         if not reason and "mass" in needs and np.isnan(group.mass[0]):
             reason = "No particle has a positive mass."
         if not reason and not (len(x) and np.isfinite(y).all()):
             reason = "Too few particles."
         if reason:
-            return Curve(np.zeros(0), np.zeros(0), reason=reason)
-        return Curve(x * length, y, length_unit, unit)
+            return ProfileCurve(np.zeros(0), np.zeros(0), reason=reason)
+        return ProfileCurve(x * length, y, length_unit, unit)
 
     axes = min(particles.position.shape[1], 3)
     last = _last_of_bins(radius)

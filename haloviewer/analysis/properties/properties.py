@@ -8,7 +8,7 @@ import numpy as np
 
 from haloviewer.analysis.properties.binding import centre_rows
 from haloviewer.analysis.properties.measuring import measure_groups
-from haloviewer.analysis.properties.profiles import Curve, Profiles, profiles_of
+from haloviewer.analysis.properties.profiles import ProfileCurve, Profiles, profiles_of
 from haloviewer.analysis.properties.quantities import QUANTITIES, Quantity, unit_of
 from haloviewer.analysis.properties.table_properties import TableProperties
 from haloviewer.analysis.properties.whole_box import (
@@ -43,9 +43,9 @@ class Properties:
 
 @dataclass(frozen=True)
 class PropertyTable:
-    columns: dict[str, np.ndarray]  # gaps are NaN, or masked in `most_bound_id`
+    columns: dict[str, np.ndarray]  # missing values are NaN, or masked in `most_bound_id`
     units: dict[str, str]
-    reasons: dict[str, str]  # for each column that has gaps
+    reasons: dict[str, str]  # for each column that has missing values
 
 
 def measure(
@@ -100,7 +100,7 @@ def measure_selected(
 def _measure_in_box(particles: Particles, rows: np.ndarray, progress: Progress) -> Properties:
     progress.stage(_STAGE)
     measured = measure_box(particles, code_units_of(particles), rows, progress)
-    empty = Curve(np.zeros(0), np.zeros(0), reason=NO_CENTRE)
+    empty = ProfileCurve(np.zeros(0), np.zeros(0), reason=NO_CENTRE)
     profiles = Profiles(empty, empty, empty, np.zeros(0, bool), empty)
     found = _as_properties(particles, measured, profiles)
     found.reasons.update({name: NO_CENTRE for name in QUANTITIES if name not in NEED_NO_CENTRE})
@@ -201,7 +201,7 @@ def _general_table(
     try:
         map_batches(measure_batch, clusters.n[chosen[pending]], progress)
     finally:
-        # What was done before a Cancel serves the next request.
+        # If the work was cancelled, the next request goes on from what is finished.
         finished = pending[known[pending]]
         cache.store(keys[finished], table[finished])
     return _present(particles, units, table, physical)
@@ -253,29 +253,29 @@ def _present(
         factor, table.units[name] = unit_of(quantity.dimension, particles, physical)
         if name == "most_bound_id":
             column = _ids_of_rows(particles, values)
-            gaps = np.ma.getmaskarray(column)
+            missing = np.ma.getmaskarray(column)
         else:
             column = values.astype(np.int64) if quantity.integer else values * factor
-            gaps = np.isnan(values)
+            missing = np.isnan(values)
         table.columns[name] = column
-        if reason := units.reason(*quantity.needs) or (quantity.otherwise if gaps.any() else ""):
+        if reason := units.reason(*quantity.needs) or (quantity.otherwise if missing.any() else ""):
             table.reasons[name] = reason
     return table
 
 
 def _ids_of_rows(particles: Particles, rows: np.ndarray) -> np.ndarray:
-    gaps = np.isnan(rows)
-    ids = np.where(gaps, 0, rows).astype(np.int64)
-    if not gaps.all():
+    missing = np.isnan(rows)
+    ids = np.where(missing, 0, rows).astype(np.int64)
+    if not missing.all():
         found = particles.ids[ids]
-        gaps, ids = gaps | np.ma.getmaskarray(found), np.ma.getdata(found)
+        missing, ids = missing | np.ma.getmaskarray(found), np.ma.getdata(found)
         if ids.dtype.kind == "f":
-            gaps |= ~((np.abs(ids) <= 2**53) & (ids == np.rint(ids)))
-            ids = np.where(gaps, 0, ids)
+            missing |= ~((np.abs(ids) <= 2**53) & (ids == np.rint(ids)))
+            ids = np.where(missing, 0, ids)
         elif ids.dtype.kind not in "iu":
             return np.ma.masked_all(len(rows), np.int64)
     fits = ids.dtype != np.uint64 or ids.max(initial=0) < 2**63
-    return np.ma.MaskedArray(ids.astype(np.int64) if fits else ids, gaps)
+    return np.ma.MaskedArray(ids.astype(np.int64) if fits else ids, missing)
 
 
 class _Cache:

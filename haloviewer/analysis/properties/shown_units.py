@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from haloviewer.analysis.properties.profiles import Curve, Profiles, density_unit
+from haloviewer.analysis.properties.profiles import ProfileCurve, Profiles, density_unit
 from haloviewer.analysis.properties.properties import Properties
 from haloviewer.analysis.properties.quantities import QUANTITIES, unit_of
 from haloviewer.model.particles import Particles
@@ -58,7 +58,7 @@ def _in_file_units(profiles: Profiles, particles: Particles) -> Profiles:
 
     length, length_unit = own("length")
 
-    def converted(curve: Curve, factor: float, unit: str) -> Curve:
+    def converted(curve: ProfileCurve, factor: float, unit: str) -> ProfileCurve:
         return replace(
             curve, x=curve.x / length, y=curve.y / factor, x_unit=length_unit, y_unit=unit
         )

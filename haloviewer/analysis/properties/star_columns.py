@@ -11,7 +11,7 @@ from haloviewer.readers.columns.name_patterns import motion_pairs, radial_veloci
 from haloviewer.readers.columns.names import plain
 from haloviewer.readers.files.unit_text import degrees_in, size_in
 
-# Spelt as `plain` leaves them, likeliest first.
+# In the form that `plain` gives, the likeliest first.
 _ERRORS = ("{}error", "e{}", "{}err", "err{}", "error{}", "{}uncertainty", "{}unc")
 _MAGNITUDES = ("photgmeanmag", "gmag")
 _COLOUR_MAGNITUDE = (
@@ -56,8 +56,8 @@ def star_columns(particles: Particles) -> StarColumns:
         motion = columns["proper_motion"].components
     else:
         motion = tuple(next(motion_pairs(names), ()))
-    spelt, angles = _by_plain_name(names), _angles(particles, names)
-    parallax = spelt.get("parallax") or spelt.get("plx", "")
+    by_plain_name, angles = _by_plain_name(names), _angles(particles, names)
+    parallax = by_plain_name.get("parallax") or by_plain_name.get("plx", "")
     if parallax:
         parallax = same_columns(particles, parallax)[0]
     parallax = next(iter(roles.get("parallax", [parallax])), "")
@@ -77,14 +77,14 @@ def same_columns(particles: Particles, name: str) -> list[str]:
 
 def error_columns(particles: Particles) -> dict[str, tuple[str, float]]:
     """For each column that has errors: their column, and the factor to the values' unit."""
-    spelt = _by_plain_name(scalar_columns(particles))
+    by_plain_name = _by_plain_name(scalar_columns(particles))
     found: dict[str, tuple[str, float]] = {}
-    for bare, name in spelt.items():
+    for bare, name in by_plain_name.items():
         # A cross-match puts its suffix last: the error of parallax_2 is parallax_error_2.
         stem, _, suffix = name.rpartition("_")
         spellings = [form.format(bare) for form in _ERRORS]
         spellings += [plain(f"{stem}error{suffix}"), plain(f"{stem}err{suffix}")] * bool(stem)
-        for error in filter(None, map(spelt.get, spellings)):
+        for error in filter(None, map(by_plain_name.get, spellings)):
             # Without a separator, ex and ez are no errors of x and z.
             unclear = len(bare) < 2 and error.isalnum() and len(error) < 3
             factor = unit_ratio(particles.unit_of(error), particles.unit_of(name))
@@ -102,9 +102,9 @@ def errors_of(particles: Particles, column: str, factor: float) -> np.ndarray:
 
 def correlation_columns(particles: Particles, names: Iterable[str]) -> dict[tuple[str, str], str]:
     """As the Gaia archive names them, parallax_pmra_corr, or VizieR, PlxpmRAcor."""
-    spelt, bare = _by_plain_name(scalar_columns(particles)), _by_plain_name(names)
+    by_plain_name, bare = _by_plain_name(scalar_columns(particles)), _by_plain_name(names)
     found = {}
-    for key, column in spelt.items():
+    for key, column in by_plain_name.items():
         if both := re.fullmatch(r"(.+)corr?", key):
             for first, name in bare.items():
                 second = bare.get(both[1].removeprefix(first))
@@ -129,14 +129,14 @@ def unit_ratio(unit: str, wanted: str) -> float | None:
 
 def colour_and_magnitude(particles: Particles) -> tuple[str, ...]:
     """The axes of a colour-magnitude diagram, of which the first may be an expression; or none."""
-    spelt = _by_plain_name(scalar_columns(particles))
+    by_plain_name = _by_plain_name(scalar_columns(particles))
     for colour, blue, red, magnitudes in _COLOUR_MAGNITUDE:
-        magnitude = next((spelt[name] for name in magnitudes if name in spelt), "")
+        magnitude = next((by_plain_name[name] for name in magnitudes if name in by_plain_name), "")
         # A column named grp holds groups.
-        if magnitude and not spelt.get(colour, "a").isalpha():
-            return spelt[colour], magnitude
-        if magnitude and blue in spelt and red in spelt:
-            return f"{spelt[blue]} - {spelt[red]}", magnitude
+        if magnitude and not by_plain_name.get(colour, "a").isalpha():
+            return by_plain_name[colour], magnitude
+        if magnitude and blue in by_plain_name and red in by_plain_name:
+            return f"{by_plain_name[blue]} - {by_plain_name[red]}", magnitude
     return ()
 
 

@@ -32,15 +32,15 @@ def _unit_of(label: str, cosmology: Cosmology | None) -> tuple[units.UnitBase | 
     """The unit, and what it cannot say. A label that astropy cannot spell stays in that note."""
     if not label or label in _COUNTS:
         return None, label or None
-    spelt = taken_apart(label)
-    comoving = bool(spelt.comoving) or (spelt.a_power == 1 and spelt.base.endswith("pc"))
-    a_power = 0.0 if comoving else spelt.a_power or 0.0
+    parsed = taken_apart(label)
+    comoving = bool(parsed.comoving) or (parsed.a_power == 1 and parsed.base.endswith("pc"))
+    a_power = 0.0 if comoving else parsed.a_power or 0.0
     # In a product, astropy would take a second h or a for an hour or a year.
-    if (a_power and cosmology is None) or re.search(r"\b[ha]\b", spelt.base):
+    if (a_power and cosmology is None) or re.search(r"\b[ha]\b", parsed.base):
         return None, label
-    scale = spelt.factor * (cosmology.scale_factor**a_power if cosmology else 1.0)
+    scale = parsed.factor * (cosmology.scale_factor**a_power if cosmology else 1.0)
     try:
-        unit = units.Unit(scale * units.Unit(spelt.base) * littleh**spelt.h_power)
+        unit = units.Unit(scale * units.Unit(parsed.base) * littleh**parsed.h_power)
     except (TypeError, ValueError):
         return None, label
     return unit, "comoving" if comoving else None

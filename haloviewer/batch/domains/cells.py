@@ -15,7 +15,7 @@ _ROUNDING = 1e-9  # as a share of the box
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class ScratchCells:
     """They are numbered in C order."""
 
     space: Space
@@ -53,10 +53,10 @@ class Cells:
         return np.flatnonzero(np.diff(touched.ravel(), prepend=False, append=False)).reshape(-1, 2)
 
 
-def cells_for(space: Space, counts: Sequence[int], padding: float, most: int) -> Cells:
+def cells_for(space: Space, counts: Sequence[int], padding: float, most: int) -> ScratchCells:
     """They end where the padded regions do; and where doubled ones do, while `most` cells allow."""
 
-    def with_paddings(doublings: int) -> Cells:
+    def with_paddings(doublings: int) -> ScratchCells:
         reaches = _ALLOWANCE * padding * np.outer((-1, 1), 2.0 ** np.arange(doublings + 1)).ravel()
         ends = (
             np.add.outer(np.arange(count) / count, reaches / period) % 1
@@ -64,7 +64,7 @@ def cells_for(space: Space, counts: Sequence[int], padding: float, most: int) ->
             else np.zeros(0)
             for count, period in zip(counts, space.period, strict=True)
         )
-        return Cells(space, tuple(np.unique(np.append(each, 0.0)) for each in ends))
+        return ScratchCells(space, tuple(np.unique(np.append(each, 0.0)) for each in ends))
 
     choices = map(with_paddings, (3, 2, 1))
     return next((cells for cells in choices if len(cells) <= most), with_paddings(0))

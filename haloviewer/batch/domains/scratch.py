@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from haloviewer.base.errors import InputError
-from haloviewer.batch.domains.cells import Cells
+from haloviewer.batch.domains.cells import ScratchCells
 from haloviewer.batch.domains.grid import Domain
 from haloviewer.batch.domains.segments import Head, Segment, heads_in, joined_pieces, read_records
 from haloviewer.model.particles import Particles
@@ -26,7 +26,7 @@ class Scratch:
     header: Header  # without its samples, since it is sent with every task
     fields: dict[str, Field]  # of the chosen types
     names: tuple[str, ...]  # the columns that the files hold, position first
-    cells: Cells
+    cells: ScratchCells
     folder: Path
     stamp: str  # differs whenever the files' layout does
     file_count: int

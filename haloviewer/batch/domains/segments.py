@@ -11,7 +11,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from haloviewer.batch.domains.cells import Cells
+from haloviewer.batch.domains.cells import ScratchCells
 from haloviewer.model.masses import is_known
 from haloviewer.readers.files.contents import CHUNK_ROWS, common_dtype
 from haloviewer.readers.loading.gather import KeptRows
@@ -25,7 +25,7 @@ class Head(NamedTuple):
     rows: int  # those that are kept and have a position
     weighed: int  # those of them that have a known mass
     mass: float  # its sum
-    # A record has the `rank` within that length, "N" for the Nth column, and "N?" for its gaps.
+    # A record has the `rank` within that length, "N" for the Nth column, and "N?" for its mask.
     record: list[Any]
     constants: dict[str, tuple[str, float]]  # the type and value of what all the rows share
 
@@ -53,7 +53,7 @@ class Segment(NamedTuple):
 
 
 def joined_pieces(pieces: Sequence[np.ndarray]) -> np.ndarray:
-    """Masked only if there are gaps."""
+    """The result is a masked array only if some values are missing."""
     dtype = common_dtype(*{piece.dtype for piece in pieces})
     values = np.concatenate([np.ma.getdata(p) for p in pieces], dtype=dtype, casting="unsafe")
     if any(map(np.ma.is_masked, pieces)):
@@ -61,7 +61,7 @@ def joined_pieces(pieces: Sequence[np.ndarray]) -> np.ndarray:
     return values
 
 
-def write_segment(file: IO[bytes], chunks: Sequence[KeptRows], cells: Cells) -> None:
+def write_segment(file: IO[bytes], chunks: Sequence[KeptRows], cells: ScratchCells) -> None:
     """It takes the columns out of `chunks`, so that they are not held twice."""
     firsts = np.cumsum([0, *(chunk.length for chunk in chunks)])
     ranks = np.concatenate([c.ranks + at for c, at in zip(chunks, firsts, strict=False)])
@@ -94,7 +94,7 @@ def write_segment(file: IO[bytes], chunks: Sequence[KeptRows], cells: Cells) -> 
         file.write(records.data)
 
 
-def _by_cell(position: np.ndarray, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+def _by_cell(position: np.ndarray, cells: ScratchCells) -> tuple[np.ndarray, np.ndarray]:
     """The rows that have a position, cell after cell, and where each cell starts among them."""
     keys = [np.zeros(0, np.int64)]
     for first in range(0, len(position), CHUNK_ROWS):
@@ -108,7 +108,7 @@ def _by_cell(position: np.ndarray, cells: Cells) -> tuple[np.ndarray, np.ndarray
     return ordered, offsets
 
 
-def heads_in(file: FileIO, cells: Cells) -> Iterator[tuple[Head, int]]:
+def heads_in(file: FileIO, cells: ScratchCells) -> Iterator[tuple[Head, int]]:
     """Each with the byte at which its cells' offsets start."""
     at, size = 0, os.fstat(file.fileno()).st_size
     while at < size:
@@ -122,7 +122,9 @@ def heads_in(file: FileIO, cells: Cells) -> Iterator[tuple[Head, int]]:
         at = end
 
 
-def read_records(file: FileIO, head: Head, at: int, cells: Cells, runs: np.ndarray) -> np.ndarray:
+def read_records(
+    file: FileIO, head: Head, at: int, cells: ScratchCells, runs: np.ndarray
+) -> np.ndarray:
     """Those in the runs of cells, in the order of the snapshot."""
     dtype, ends = head.dtype, (at + _OFFSET.itemsize * runs).tolist()
     spans = [(_offset_at(file, first), _offset_at(file, stop)) for first, stop in ends]

@@ -36,7 +36,7 @@ _ROWS_A_CELL = 16
 _PACKS_IN_A_FILE = 4
 
 
-class Source(NamedTuple):
+class InspectedSnapshot(NamedTuple):
     """The snapshot, as the command has inspected it."""
 
     contents: Contents
@@ -71,12 +71,16 @@ class _Span(NamedTuple):
         return f"part {self.number + 1} of {self.total} of the snapshot"
 
 
-def source_of(path: PathLike, load_options: Mapping[str, Any]) -> Source:
-    return Source(*inspect_with(path, Options.checked(load_options)))
+def source_of(path: PathLike, load_options: Mapping[str, Any]) -> InspectedSnapshot:
+    return InspectedSnapshot(*inspect_with(path, Options.checked(load_options)))
 
 
 def plan_scratch(
-    source: Source, features: Sequence[str], counts: Sequence[int], padding: float, folder: Path
+    source: InspectedSnapshot,
+    features: Sequence[str],
+    counts: Sequence[int],
+    padding: float,
+    folder: Path,
 ) -> Scratch:
     """`counts` are those of the domains along each axis. Nothing is written yet."""
     (contents, header), fields, used = source, source.fields, set(ROLES)
@@ -105,7 +109,7 @@ def plan_scratch(
 
 
 def fill_scratch(
-    scratch: Scratch, source: Source, pool: Callable[[], Pool], progress: Progress
+    scratch: Scratch, source: InspectedSnapshot, pool: Callable[[], Pool], progress: Progress
 ) -> None:
     """Write the files that are missing. Those of a pass that was interrupted are kept."""
     pending = [number for number, file in enumerate(scratch.files) if not file.exists()]

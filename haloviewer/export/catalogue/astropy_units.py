@@ -13,10 +13,10 @@ def standard_unit(label: str, style: str) -> str | None:
         return None
     try:
         with warnings.catch_warnings(action="ignore"):
-            spelt = units.Unit("count" if label == "particles" else label).to_string(style)
+            formatted = units.Unit("count" if label == "particles" else label).to_string(style)
     except (ValueError, TypeError):
         return None
-    return str(spelt)
+    return str(formatted)
 
 
 def unit_as_text(label: str) -> str:

@@ -33,8 +33,8 @@ def write(
     text = io.StringIO()
     empty.write(text, format="ascii.ecsv", delimiter=",")
     # The standard spells a boolean with a capital, and pyarrow does not.
-    spelt = {n: v.astype(str) if v.dtype == bool else v for n, v in table.items()}
-    write_rows(path, text.getvalue().splitlines()[:-1], spelt, progress)
+    formatted = {n: v.astype(str) if v.dtype == bool else v for n, v in table.items()}
+    write_rows(path, text.getvalue().splitlines()[:-1], formatted, progress)
 
 
 def read_header(path: Path) -> dict[str, str]:

@@ -55,18 +55,18 @@ def write_one_table(
     path: Path, name: str, table: Table, units: Mapping[str, str], progress: Progress
 ) -> None:
     """A plain table, which is no catalogue. Its names may be any text."""
-    spelt = {column: _escaped(column) for column in table}
+    formatted = {column: _escaped(column) for column in table}
     with open(path, "wb") as file:
         file.write(fits.PrimaryHDU().header.tostring().encode())
-        units = {spelt[column]: unit for column, unit in units.items()}
-        _write_table(file, name, {spelt[c]: v for c, v in table.items()}, units, progress)
+        units = {formatted[column]: unit for column, unit in units.items()}
+        _write_table(file, name, {formatted[c]: v for c, v in table.items()}, units, progress)
 
 
 def _escaped(text: str) -> str:
     return re.sub(_UNFIT, lambda found: f"&#{ord(found[0])};", text)
 
 
-def _gap_marker(values: np.ndarray) -> int:
+def _null_value(values: np.ndarray) -> int:
     """A number that is not among some masked integers: their type's least, if that is free."""
     taken, marker = np.ma.compressed(values), int(np.iinfo(values.dtype).min)
     while (taken == marker).any():
@@ -80,20 +80,20 @@ def _write_table(
     """astropy writes the header only: it would copy all rows at once, and hold the GIL for it."""
     escaped = rewrite_text(table, _UNFIT, lambda found: f"&#{ord(found[0])};")
     table = {column: _storable(values) for column, values in escaped.items()}
-    gaps = {}
+    nulls = {}
     for column, values in table.items():
         if np.ma.is_masked(values):
             values = values.astype(np.int16) if values.itemsize == 1 else values
-            gaps[column] = _gap_marker(values)
-        table[column] = np.ma.filled(values, gaps.get(column))
+            nulls[column] = _null_value(values)
+        table[column] = np.ma.filled(values, nulls.get(column))
     empty = np.zeros(0, [(column, values.dtype) for column, values in table.items()])
     part = fits.BinTableHDU(empty, name=name)
     for number, column in enumerate(table, 1):
-        if column in gaps:  # as stored: without the TZERO of an unsigned type
+        if column in nulls:  # as stored: without the TZERO of an unsigned type
             zero = part.header.get(f"TZERO{number}", 0)
-            part.header[f"TNULL{number}"] = gaps[column] - zero
-        if spelt := standard_unit(units.get(column, ""), "fits"):
-            part.header[f"TUNIT{number}"] = spelt
+            part.header[f"TNULL{number}"] = nulls[column] - zero
+        if formatted := standard_unit(units.get(column, ""), "fits"):
+            part.header[f"TUNIT{number}"] = formatted
         elif column in units:
             printable = re.sub("[^ -~]", "?", units[column])
             part.header[f"TCOMM{number}"] = UNIT_COMMENT + printable

@@ -8,7 +8,7 @@ import numpy as np
 
 from haloviewer.analysis.properties.quantities import QUANTITIES, unit_of
 from haloviewer.base.cosmology import Cosmology
-from haloviewer.base.errors import Doubt, unknown_name
+from haloviewer.base.errors import DataWarning, unknown_name
 from haloviewer.base.units import Unit, Units
 from haloviewer.export.catalogue.contents import Catalogue
 from haloviewer.model.particles import Column, Metadata, Particles
@@ -34,8 +34,8 @@ def in_units(catalogue: Catalogue, system: str) -> tuple[Catalogue, list[str]]:
     inputs = provenance.get("snapshots") or [provenance["input"]]
     # Each snapshot of a series has its own scale factor.
     input_of_row = catalogue.columns.get("snapshot", np.zeros(len(catalogue), np.int64))
-    stand_ins = [*map(_without_rows, inputs)]
-    conversions = [*map(_conversions, stand_ins)]
+    empty_inputs = [*map(_without_rows, inputs)]
+    conversions = [*map(_conversions, empty_inputs)]
     columns, units, notices = {}, dict(catalogue.units), list[str]()
     for name, values in catalogue.columns.items():
         columns[name], label = values, catalogue.units.get(name, "")
@@ -50,10 +50,10 @@ def in_units(catalogue: Catalogue, system: str) -> tuple[Catalogue, list[str]]:
             if not physical and not np.allclose(factors, 1):
                 notices.append(_SPEED_NOTICE.format(label))
     if physical:
-        notices += _not_converted(catalogue.units, stand_ins[-1])
+        notices += _not_converted(catalogue.units, empty_inputs[-1])
         inputs = [
             each | {"length_to_kpc": particles.physical_factor("length") or 1.0}
-            for each, particles in zip(inputs, stand_ins, strict=True)
+            for each, particles in zip(inputs, empty_inputs, strict=True)
         ]
         provenance["input"] = provenance["input"] | {"length_to_kpc": inputs[-1]["length_to_kpc"]}
         provenance |= {"snapshots": inputs} if "snapshots" in provenance else {}
@@ -83,7 +83,7 @@ def _not_converted(labels: Mapping[str, str], particles: Particles) -> list[str]
     if not unknown:
         return []
     return [
-        Doubt(
+        DataWarning(
             f"The catalogue keeps the file's own unit of {' and of '.join(unknown)}, since the "
             "physical one is not known. Set the units and the cosmology in the load options."
         )

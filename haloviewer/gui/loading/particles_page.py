@@ -27,7 +27,7 @@ _TYPE_NAMES = {"dm": "Dark matter", "bh": "Black holes"}
 _OPTIONAL = {
     "wind": "Keep the wind cells among the stars",
     "epochs": "Keep all epochs together",
-    "stand-ins": "Keep stand-ins such as -9999 as numbers",
+    "stand-ins": "Keep placeholders such as -9999 as numbers",
 }
 
 

@@ -94,7 +94,7 @@ def matches(
 
 
 def sortable(values: np.ndarray) -> np.ndarray:
-    """Floats, with NaN in the gaps, which so sort last either way."""
+    """Floats, with NaN for missing values, which therefore sort last in either direction."""
     if values.dtype.kind in "OU":
         values = np.unique(values, return_inverse=True)[1]
     return np.asarray(np.ma.filled(values.astype(np.float64), np.nan))

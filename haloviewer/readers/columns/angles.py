@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from haloviewer.base.errors import Doubt
+from haloviewer.base.errors import DataWarning
 from haloviewer.readers.columns import guesses, name_patterns, names
 from haloviewer.readers.columns.derived import FirstRows, all_chunks, derive, finite, scaled
 from haloviewer.readers.columns.sky import SkyNames
@@ -70,7 +70,7 @@ def _by_values(
         text = f"'{pair[0]}' has no unit and is read as degrees, but its values suit {words} too."
     way = f" The load option 'length_unit' can be deg or {unit}." if is_position else ""
     if fills or is_position:
-        contents.notices.append(Doubt(text + way))
+        contents.notices.append(DataWarning(text + way))
     return (1.0, 1.0) if not fills else (15.0, 1.0) if unit == "hourangle" else (_RADIAN, _RADIAN)
 
 

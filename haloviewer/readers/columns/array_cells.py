@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from haloviewer.base.errors import InputError
-from haloviewer.readers.columns.derived import Derived, FirstRows, derive
+from haloviewer.readers.columns.derived import DerivedColumn, FirstRows, derive
 from haloviewer.readers.files.contents import Contents, as_strings, merged_fields
 from haloviewer.readers.files.text_numbers import is_missing, is_number, to_numbers
 
@@ -22,7 +22,7 @@ def convert(contents: Contents, texts: FirstRows) -> None:
         widths = {_width(cell) for cell in cells if not is_missing(cell)}
         if len(widths) == 1 and (width := widths.pop()):
             field = replace(fields[name], dtype=np.dtype(np.float64), width=width, fault="")
-            vectors[name] = Derived(field, (name,), partial(_vectors, name, width))
+            vectors[name] = DerivedColumn(field, (name,), partial(_vectors, name, width))
     derive(contents, vectors)
     for name in vectors:
         del texts[name]

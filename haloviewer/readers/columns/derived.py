@@ -16,19 +16,19 @@ _SAMPLED_COLUMNS = 400
 FirstRows = dict[str, np.ndarray]
 
 
-class Derived(NamedTuple):
+class DerivedColumn(NamedTuple):
     field: Field
     sources: tuple[str, ...]
     make: Callable[..., np.ndarray]  # from the sources' values
 
 
-def derive(contents: Contents, columns: Mapping[str, Derived]) -> None:
+def derive(contents: Contents, columns: Mapping[str, DerivedColumn]) -> None:
     """Add these columns, or put them in place of those of their names."""
     if columns:
         contents.blocks = [with_derived(block, columns) for block in contents.blocks]
 
 
-def with_derived(block: Block, columns: Mapping[str, Derived]) -> Block:
+def with_derived(block: Block, columns: Mapping[str, DerivedColumn]) -> Block:
     own = {name: each for name, each in columns.items() if set(each.sources) <= set(block.fields)}
 
     def get(chunk: Chunk, name: str) -> np.ndarray:
@@ -58,9 +58,9 @@ def with_constants(block: Block, columns: Mapping[str, tuple[Field, np.ndarray]]
     return replace(block, fields=fields, chunks=chunks)
 
 
-def scaled(name: str, field: Field, factor: float, unit: str) -> Derived:
+def scaled(name: str, field: Field, factor: float, unit: str) -> DerivedColumn:
     converted = replace(field, dtype=np.dtype(np.float64), unit=unit)
-    return Derived(converted, (name,), lambda values: as_floats(values) * factor)
+    return DerivedColumn(converted, (name,), lambda values: as_floats(values) * factor)
 
 
 def as_floats(values: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from haloviewer.base.errors import Doubt, unknown_name
+from haloviewer.base.errors import DataWarning, unknown_name
 from haloviewer.readers.columns.derived import FirstRows, all_chunks, as_floats, finite
 from haloviewer.readers.columns.names import plain
 from haloviewer.readers.files.contents import CHUNK_ROWS, Block, Chunk, Contents
@@ -55,7 +55,7 @@ def keep_one(
                     if contents.tables
                     else f" For one, set the load option 'table' to {column}=N."
                 )
-                contents.notices.append(Doubt(text + way))
+                contents.notices.append(DataWarning(text + way))
         if contents.tables or not options.table:
             return
     contents.optional.append("epochs")

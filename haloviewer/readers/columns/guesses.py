@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from haloviewer.base.errors import Doubt
+from haloviewer.base.errors import DataWarning
 from haloviewer.readers.columns import name_patterns, names, ucds
 from haloviewer.readers.columns.column_sets import clashing_columns, column_sets
 from haloviewer.readers.columns.derived import FirstRows, as_floats, finite
@@ -158,7 +158,7 @@ def position_of(
     if len(named) == 3 and _is_flat(named, first or {}):
         instead = "the position is on the sky" if angles else "it may be a redshift or a magnitude"
         (notices if notices is not None else []).append(
-            Doubt(
+            DataWarning(
                 f"'{named[2]}' spreads far less than '{named[0]}' and '{named[1]}', so {instead}. "
                 "The load option 'position' chooses the columns."
             )
@@ -199,9 +199,9 @@ def _is_no_axis(axes: list[str], fields: Fields) -> bool:
     case = str.upper if axes[2].isupper() else str.lower
     if case("g") in fields and case("i") in fields and case("r") in fields:
         return True
-    spelt = set(map(names.plain, fields))
-    of_a_redshift = {"zwarn", "zwarning", "zspec", "zphot", "zconf"} & spelt
-    lone_error = {"zerr", "ez"} & spelt and not {"xerr", "ex"} & spelt
+    plain_names = set(map(names.plain, fields))
+    of_a_redshift = {"zwarn", "zwarning", "zspec", "zphot", "zconf"} & plain_names
+    lone_error = {"zerr", "ez"} & plain_names and not {"xerr", "ex"} & plain_names
     other_case = axes[0].isupper() != axes[2].isupper()
     return bool(sky_pair(fields) and (of_a_redshift or lone_error or other_case))
 
@@ -302,10 +302,10 @@ def _as_text(fields: Fields, first: FirstRows, designations: bool) -> dict[str, 
 
 def _ids(fields: Fields, first: FirstRows) -> list[str]:
     whole = {n: own for n, own in fields.items() if own.dtype.kind in "iu" and not own.width}
-    spelt = _as_text(fields, first, designations=True)
+    text_ids = _as_text(fields, first, designations=True)
     return [
         *ucds.declared("id", whole),
         *_named_ids(fields, first, designations=True),
-        *name_patterns.id_names([*whole, *spelt]),
-        *(name for name in spelt if names.plain(name) == "designation"),
+        *name_patterns.id_names([*whole, *text_ids]),
+        *(name for name in text_ids if names.plain(name) == "designation"),
     ]

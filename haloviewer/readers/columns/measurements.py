@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from haloviewer.base.errors import Doubt, InputError
+from haloviewer.base.errors import DataWarning, InputError
 from haloviewer.readers.columns import guesses, name_patterns, roles
 from haloviewer.readers.columns.column_sets import ColumnSet, clashing_columns, column_sets
-from haloviewer.readers.columns.derived import Derived, derive, scaled
+from haloviewer.readers.columns.derived import DerivedColumn, derive, scaled
 from haloviewer.readers.columns.sky import SkyNames
 from haloviewer.readers.files.contents import Contents, Field, merged_fields
 from haloviewer.readers.files.options import Options
@@ -92,7 +92,7 @@ def _from_one_catalogue(
         moving.sort(key=lambda each: (not each["parallax"], -_gaia_release(each["proper_motion"])))
         used, *others = dict.fromkeys(" and ".join(each["proper_motion"]) for each in moving)
         notices.append(
-            Doubt(
+            DataWarning(
                 f"The table has several proper motions: {used} are used, and not "
                 f"{', nor '.join(others)}. The load option 'roles' chooses others, as in "
                 f"proper_motion={','.join(moving[1]['proper_motion'])}."
@@ -111,7 +111,7 @@ def _units_from_names(contents: Contents, motion: list[str], parallax: list[str]
     for name in (*motion, *parallax):
         if not fields[name].unit and (named := _ANGLE_IN_A_NAME.search(name.lower())):
             field = replace(fields[name], unit=named[1] + "/yr" * (name in motion))
-            derive(contents, {name: Derived(field, (name,), np.asanyarray)})
+            derive(contents, {name: DerivedColumn(field, (name,), np.asanyarray)})
 
 
 def _in_one_unit(contents: Contents, first: str, second: str) -> None:
@@ -147,7 +147,7 @@ def _chosen_column(contents: Contents, role: str, text: str) -> str:
     if not own.numeric:
         raise InputError(own.fault or f"The column '{name}' holds text, so it is no {words}.")
     if unit:
-        derive(contents, {name: Derived(replace(own, unit=unit), (name,), np.asanyarray)})
+        derive(contents, {name: DerivedColumn(replace(own, unit=unit), (name,), np.asanyarray)})
     unit = unit or own.unit
     example = f"{role}='{name} [{_USUAL_UNITS.get(role)}]'"
     if unit and not _suits(unit, role):
@@ -157,7 +157,7 @@ def _chosen_column(contents: Contents, role: str, text: str) -> str:
         )
     if role == "distance" and not (unit or name_patterns.distance_unit_in(name)):
         contents.notices.append(
-            Doubt(
+            DataWarning(
                 f"'{name}' has no unit, so nothing in parsecs or km/s is made from it. Give the "
                 f"unit after the name, as in {example}."
             )

@@ -69,18 +69,18 @@ def _pairs(names: list[str]) -> Iterator[tuple[str, str, str, str]]:
     """Names that differ only as a longitude does from its latitude, with that and what is left."""
     bare = {_ANGLE_UNIT.sub("", _without_unit(name)): name for name in reversed(names)}
     place = {name: index for index, name in enumerate(dict.fromkeys(names))}
-    shortest_first = sorted(bare, key=lambda spelt: (len(spelt), place[bare[spelt]]))
+    shortest_first = sorted(bare, key=lambda plain_name: (len(plain_name), place[bare[plain_name]]))
     for longitude, latitudes in _ANGLES.items():
-        for spelt in shortest_first:
-            for found in re.finditer(longitude, spelt):
-                before, after = spelt[: found.start()], spelt[found.end() :]
+        for plain_name in shortest_first:
+            for found in re.finditer(longitude, plain_name):
+                before, after = plain_name[: found.start()], plain_name[found.end() :]
                 for latitude in latitudes:
                     others = (after, after.replace("cosdec", "").replace("cosb", ""))
                     partner = next(
                         (p for a in others if (p := bare.get(before + latitude + a))), ""
                     )
                     if partner:
-                        yield bare[spelt], partner, longitude, before + after
+                        yield bare[plain_name], partner, longitude, before + after
 
 
 def sky_pairs(names: list[str], equatorial: bool) -> Iterator[list[str]]:
@@ -172,8 +172,8 @@ def parallaxes(names: list[str]) -> list[str]:
 
 def radial_velocities(names: list[str]) -> list[str]:
     """Along the line of sight, the likeliest first."""
-    spelt = {_without_unit(_UNIT_ENDING.sub("", name)): name for name in reversed(names)}
-    return [spelt[name] for name in _RADIAL_VELOCITIES.split() if name in spelt]
+    by_bare_name = {_without_unit(_UNIT_ENDING.sub("", name)): name for name in reversed(names)}
+    return [by_bare_name[name] for name in _RADIAL_VELOCITIES.split() if name in by_bare_name]
 
 
 def under_logarithm(name: str) -> str:

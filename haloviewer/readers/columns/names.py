@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 
 from haloviewer.readers.files.contents import Field
 
-# Spelt as `plain` leaves them, likeliest first. A * stands for x, y and z.
+# In the form that `plain` gives, the likeliest first. A * stands for x, y and z.
 _VECTORS = {
     "position": "position positions coordinates pos coords xyz subhalopos grouppos "
     "centreofpotential groupcentreofpotential centerofpotential points r x",
@@ -62,7 +62,7 @@ def _by_plain_name(names: Iterable[str]) -> dict[str, str]:
 
 
 def _scalars(fields: Mapping[str, Field]) -> dict[str, str]:
-    """A numeric column with a faulty cell still counts: the user must hear of the fault."""
+    """A numeric column with a faulty cell still counts: the user must be told of the fault."""
     return _by_plain_name(n for n, f in fields.items() if not f.width and (f.numeric or f.fault))
 
 

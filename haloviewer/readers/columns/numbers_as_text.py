@@ -7,7 +7,7 @@ import numpy as np
 
 from haloviewer.base.errors import InputError
 from haloviewer.readers.columns import guesses, names
-from haloviewer.readers.columns.derived import Derived, FirstRows, as_floats, derive
+from haloviewer.readers.columns.derived import DerivedColumn, FirstRows, as_floats, derive
 from haloviewer.readers.files.contents import Contents, as_strings, merged_fields
 from haloviewer.readers.files.text_numbers import is_missing, is_number, to_numbers
 
@@ -26,7 +26,7 @@ def convert(contents: Contents, texts: FirstRows) -> None:
         field = replace(fields[name], dtype=np.dtype(np.float64))
         measured = len(cells) >= _FEWEST_VALUES and any("." in cell for cell in cells)
         if (measured or names.is_known(name)) and not guesses.named_like_ids({name: field}):
-            converted[name] = Derived(field, (name,), partial(_numbers, name))
+            converted[name] = DerivedColumn(field, (name,), partial(_numbers, name))
     derive(contents, converted)
     for name in converted:
         del texts[name]

@@ -15,7 +15,8 @@ from haloviewer.readers.columns.sky import SkyNames
 from haloviewer.readers.files.contents import Contents, Field, merged_fields
 from haloviewer.readers.files.unit_text import size_in
 
-# Spelt as `plain` leaves them, likeliest first. Photometric redshifts are too rough to be taken.
+# In the form that `plain` gives, the likeliest first.
+# Photometric redshifts are too rough to be taken.
 _FRAME = r"(cmb|hel(io)?|h|sun|lg|gsr|obs)"
 _SPECTROSCOPIC = r"(sp(ec(tro)?)?|s|best|final)"
 _CLEAR_NAMES = (

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from haloviewer.base.errors import Doubt
+from haloviewer.base.errors import DataWarning
 from haloviewer.readers.columns import name_patterns, names
-from haloviewer.readers.columns.derived import Derived, FirstRows, derive, finite, scaled
+from haloviewer.readers.columns.derived import DerivedColumn, FirstRows, derive, finite, scaled
 from haloviewer.readers.files.contents import ROLE_OF, Contents, merged_fields
 from haloviewer.readers.files.options import Options
 from haloviewer.readers.files.unit_text import under_logarithm
@@ -39,7 +39,7 @@ def settle(
     bracketed = re.fullmatch(r"\[(.*)\]", field.unit)
     if small and not options.mass_unit and bracketed:
         contents.notices.append(
-            Doubt(
+            DataWarning(
                 f"The unit {field.unit} of '{name}' is read as a logarithm, as the CDS means it. "
                 "If it is none, set the load option 'mass_unit'."
             )
@@ -53,7 +53,7 @@ def settle(
     suspect = len(values) > 8 and low < values.min() < values.max() < high
     if of_haloes and suspect and not (options.mass_unit or contents.units.mass or contents.roles):
         contents.notices.append(
-            Doubt(
+            DataWarning(
                 f"'{name}' lies between {values.min():.3g} and {values.max():.3g}. If those are "
                 "logarithms, set the load option 'mass_unit' to dex(Msun)."
             )
@@ -75,5 +75,5 @@ def _in_one_unit(contents: Contents, quantity: str, columns: list[str]) -> None:
         if unit.scale != lead.scale:
             changed[name] = scaled(name, fields[name], unit.scale / lead.scale, label)
         elif fields[name].unit != label:
-            changed[name] = Derived(replace(fields[name], unit=label), (name,), np.asanyarray)
+            changed[name] = DerivedColumn(replace(fields[name], unit=label), (name,), np.asanyarray)
     derive(contents, changed)

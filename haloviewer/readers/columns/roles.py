@@ -6,7 +6,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from haloviewer.base.errors import Doubt, InputError, unknown_name
+from haloviewer.base.errors import DataWarning, InputError, unknown_name
 from haloviewer.readers.columns import guesses, unnamed
 from haloviewer.readers.columns.derived import FirstRows, finite
 from haloviewer.readers.columns.sky import SkyNames
@@ -68,7 +68,9 @@ def choose(contents: Contents, options: Options, first: FirstRows) -> Choice:
     return Choice(columns, known)
 
 
-def _rounded_ids(ids: list[str], fields: Mapping[str, Field], first: FirstRows) -> list[Doubt]:
+def _rounded_ids(
+    ids: list[str], fields: Mapping[str, Field], first: FirstRows
+) -> list[DataWarning]:
     """A notice if the ids, or the column that would have given them, are floats too large."""
     for name in ids or guesses.named_like_ids(fields):
         if name in first and first[name].dtype.kind == "f":
@@ -76,7 +78,7 @@ def _rounded_ids(ids: list[str], fields: Mapping[str, Field], first: FirstRows) 
             if (np.abs(finite(first[name])) > exact_below).any():
                 outcome = "Its ids may be wrong" if ids else "It does not serve as the ids"
                 return [
-                    Doubt(
+                    DataWarning(
                         f"'{name}' was saved as floats, which have rounded its last digits. "
                         f"{outcome}, and it cannot be matched with other tables. Save it again "
                         "from its source, as integers or text."

@@ -9,7 +9,13 @@ import numpy as np
 
 from haloviewer.base.errors import InputError
 from haloviewer.readers.columns import guesses, names
-from haloviewer.readers.columns.derived import Derived, FirstRows, as_floats, derive, first_rows
+from haloviewer.readers.columns.derived import (
+    DerivedColumn,
+    FirstRows,
+    as_floats,
+    derive,
+    first_rows,
+)
 from haloviewer.readers.files.contents import Contents, Field, as_strings, merged_fields
 from haloviewer.readers.files.text_numbers import is_missing
 
@@ -51,7 +57,7 @@ def convert_named_pair(contents: Contents) -> None:
 
 def _two_columns(
     pair: list[str], fields: Mapping[str, Field], texts: FirstRows
-) -> dict[str, Derived]:
+) -> dict[str, DerivedColumn]:
     cells = [cell for name in pair for cell in _cells(texts[name][:PROBED_ROWS])]
     if not _mostly(cells, [bool((match := _ANGLE.fullmatch(c)) and match[3]) for c in cells]):
         return {}
@@ -61,12 +67,14 @@ def _two_columns(
         return np.array([_angle(c, name, in_hours and name == pair[0]) for c in _cells(values)])
 
     return {
-        name: Derived(replace(_DEGREES, ucd=fields[name].ucd), (name,), partial(degrees, name))
+        name: DerivedColumn(
+            replace(_DEGREES, ucd=fields[name].ucd), (name,), partial(degrees, name)
+        )
         for name in pair
     }
 
 
-def _one_column(fields: Mapping[str, Field], texts: FirstRows) -> dict[str, Derived]:
+def _one_column(fields: Mapping[str, Field], texts: FirstRows) -> dict[str, DerivedColumn]:
     """As in SIMBAD's lists, whose proper motions share a column too."""
     for name, values in texts.items():
         cells = _cells(values[:PROBED_ROWS])
@@ -80,7 +88,7 @@ def _one_column(fields: Mapping[str, Field], texts: FirstRows) -> dict[str, Deri
     return {}
 
 
-def _halves(name: str, new: tuple[str, str], unit: str, in_hours: bool) -> dict[str, Derived]:
+def _halves(name: str, new: tuple[str, str], unit: str, in_hours: bool) -> dict[str, DerivedColumn]:
     def half(index: int, values: np.ndarray) -> np.ndarray:
         halves = [_split(cell)[index] for cell in _cells(values)]
         if unit != "deg":
@@ -88,7 +96,9 @@ def _halves(name: str, new: tuple[str, str], unit: str, in_hours: bool) -> dict[
         return np.array([_angle(cell, name, in_hours and not index) for cell in halves])
 
     field = replace(_DEGREES, unit=unit)
-    return {own: Derived(field, (name,), partial(half, index)) for index, own in enumerate(new)}
+    return {
+        own: DerivedColumn(field, (name,), partial(half, index)) for index, own in enumerate(new)
+    }
 
 
 def _split(cell: str) -> list[str]:
@@ -105,7 +115,7 @@ def _is_a_pair(cell: str, named: bool) -> bool:
     return len(matches) == 2 and all(m and (m[4] or (named and (m[3] or m[5]))) for m in matches)
 
 
-def from_parts(fields: Mapping[str, Field]) -> dict[str, Derived]:
+def from_parts(fields: Mapping[str, Field]) -> dict[str, DerivedColumn]:
     """From the columns RAh, RAm, RAs, DE-, DEd, DEm and DEs of the CDS."""
     if not {"RAh", "RAm", "DE-", "DEd", "DEm"} <= set(fields) or "RAdeg" in fields:
         return {}
@@ -116,7 +126,7 @@ def from_parts(fields: Mapping[str, Field]) -> dict[str, Derived]:
         return np.asarray(as_floats(whole) + sum(fractions))
 
     def declination(signs: np.ndarray, *parts: np.ndarray) -> np.ndarray:
-        # Text takes a lone "-" for a gap, and so a column of nothing else for numbers.
+        # The text reader takes a lone "-" for a missing value, so a column of them is numeric.
         south = signs.dtype.kind in "iuf" or np.strings.strip(as_strings(signs)) == "-"
         return np.where(south, -1.0, 1.0) * summed(*parts)
 
@@ -125,8 +135,8 @@ def from_parts(fields: Mapping[str, Field]) -> dict[str, Derived]:
         for group in ("RAh RAm RAs", "DE- DEd DEm DEs")
     )
     return {
-        "RAdeg": Derived(_DEGREES, ra, lambda *parts: 15 * summed(*parts)),
-        "DEdeg": Derived(_DEGREES, dec, declination),
+        "RAdeg": DerivedColumn(_DEGREES, ra, lambda *parts: 15 * summed(*parts)),
+        "DEdeg": DerivedColumn(_DEGREES, dec, declination),
     }
 
 

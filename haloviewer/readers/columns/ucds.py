@@ -31,8 +31,8 @@ _RESPELLINGS = {
 
 
 def words_of(ucd: str) -> list[str]:
-    spelt = (word.strip() for word in ucd.lower().split(";"))
-    return ";".join(_RESPELLINGS.get(word, word) for word in spelt).split(";")
+    words = (word.strip() for word in ucd.lower().split(";"))
+    return ";".join(_RESPELLINGS.get(word, word) for word in words).split(";")
 
 
 def declared(kind: str, fields: Mapping[str, Field], main: bool = False) -> list[str]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from haloviewer.base.errors import Doubt, InputError
+from haloviewer.base.errors import DataWarning, InputError
 from haloviewer.readers.columns.derived import FirstRows, finite
 from haloviewer.readers.files.contents import Contents, Field
 from haloviewer.readers.files.unit_text import degrees_in, is_unit_of
@@ -74,14 +74,14 @@ def first_numbers(
     return vectors[:1] or likely[:3], len(scalars) <= 3 and bool(vectors or likely == scalars)
 
 
-def doubt(columns: Mapping[str, list[str]]) -> Doubt:
+def doubt(columns: Mapping[str, list[str]]) -> DataWarning:
     others = [
         f"{', '.join(chosen)} as the {role}"
         for role, chosen in columns.items()
         if chosen and role != "position"
     ]
     rest = f" (and {'; '.join(others)})" if others else ""
-    return Doubt(
+    return DataWarning(
         f"No column is named like a position, so these serve: {', '.join(columns['position'])}"
         f"{rest}. The load option 'position' chooses others."
     )

@@ -23,14 +23,14 @@ def exact_ids(values: np.ndarray) -> np.ndarray:
 
 
 def whole_numbers(values: np.ndarray, below: float = 2.0**63) -> np.ndarray | None:
-    """Floats as integers, masked in their gaps; None if any has a fraction or is too large."""
+    """Floats as integers, masked where missing; None if any has a fraction or is too large."""
     if values.dtype.kind != "f":
         return values
-    gaps = np.ma.getmaskarray(values) | np.isnan(np.ma.getdata(values))
-    filled = np.where(gaps, 0, np.ma.getdata(values))
+    missing = np.ma.getmaskarray(values) | np.isnan(np.ma.getdata(values))
+    filled = np.where(missing, 0, np.ma.getdata(values))
     if (filled != np.rint(filled)).any() or (np.abs(filled) >= below).any():
         return None
-    return np.ma.array(filled.astype(np.int64), mask=gaps)
+    return np.ma.array(filled.astype(np.int64), mask=missing)
 
 
 def are_digits(values: np.ndarray, designations: bool) -> bool:

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from haloviewer.base.errors import Doubt, InputError
+from haloviewer.base.errors import DataWarning, InputError
 
 _NUMBERED = re.compile(r"(.*\.)(\d+)((?:\.[A-Za-z]\w*){0,2})")
 
@@ -15,7 +15,7 @@ def part_paths(path: Path, parts: int, notices: list[str]) -> list[Path]:
     match = _NUMBERED.fullmatch(path.name)
     if match is None or int(match[2]) >= parts:
         notices.append(
-            Doubt(
+            DataWarning(
                 f"The header speaks of {parts:,} files, but {path.name} is not numbered as one "
                 "of them, so it is read alone."
             )

@@ -66,23 +66,23 @@ def clean_numbers(cells: pa.Array) -> np.ndarray | None:
 
 
 def to_numbers(cells: pa.Array, decimal: str) -> np.ndarray | None:
-    """An Arrow array of trimmed strings as numbers; None if any cell is neither number nor gap.
+    """An Arrow array of trimmed strings as numbers; None if a cell holds other text.
 
-    Whole numbers stay integers, masked in their gaps, so that long ids keep every digit.
+    Whole numbers stay integers, masked where missing, so that long ids keep every digit.
     """
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    gaps = pc.is_in(pc.ascii_lower(cells), pa.array(sorted(MISSING)))
-    gaps = pc.or_(gaps, pc.starts_with(cells, "**"))
-    if gaps.true_count:
-        cells = pc.if_else(gaps, pa.scalar(None, pa.string()), cells)
+    missing = pc.is_in(pc.ascii_lower(cells), pa.array(sorted(MISSING)))
+    missing = pc.or_(missing, pc.starts_with(cells, "**"))
+    if missing.true_count:
+        cells = pc.if_else(missing, pa.scalar(None, pa.string()), cells)
     first = cells.drop_null()[:_PROBED_CELLS]
     if not all(is_number(cell, decimal) for cell in first.to_pylist()):
         return None
     numbers = _cast(cells, first) if decimal == "." else None
     if numbers is None:
-        cells = _respelt(cells, decimal)
+        cells = _in_standard_notation(cells, decimal)
         numbers = _cast(cells, cells.drop_null()[:_PROBED_CELLS])
     if numbers is None:
         return None
@@ -116,7 +116,7 @@ def _cast(cells: pa.Array, first: pa.Array) -> pa.Array:
     return None
 
 
-def _respelt(cells: pa.Array, decimal: str) -> pa.Array:
+def _in_standard_notation(cells: pa.Array, decimal: str) -> pa.Array:
     import pyarrow.compute as pc
 
     grouped = pc.match_substring_regex(cells, f"^{_grouped(decimal)}$")

@@ -128,9 +128,9 @@ def degrees_in(text: str) -> float | None:
     """The size of an angle's unit, in which an hour is 15 degrees."""
     if re.fullmatch(r"\[?(h|hrs?|hours?|hourangle)\]?", text.strip().lower()):
         return 15.0
-    spelt = taken_apart(text)
-    size = None if spelt.h_power else size_in(spelt.base, "deg")
-    return size and size * spelt.factor
+    parsed = taken_apart(text)
+    size = None if parsed.h_power else size_in(parsed.base, "deg")
+    return size and size * parsed.factor
 
 
 def under_logarithm(text: str) -> str | None:

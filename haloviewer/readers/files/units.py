@@ -71,14 +71,14 @@ def scale_of(quantity: str, cgs: float) -> float:
 
 def parse_unit(quantity: str, text: str, replaces: Unit | None = None) -> Unit:
     """A length marked neither c nor p is comoving if the unit it replaces was, or else with /h."""
-    spelt = taken_apart(text)
-    scale = spelt.factor * (size_in(spelt.base, BASE_UNITS[quantity]) or 0.0)
-    h_power, a_power = spelt.h_power, spelt.a_power
+    parsed = taken_apart(text)
+    scale = parsed.factor * (size_in(parsed.base, BASE_UNITS[quantity]) or 0.0)
+    h_power, a_power = parsed.h_power, parsed.a_power
     if not 0 < scale < math.inf or math.isnan(h_power + (a_power or 0.0)):
         raise InputError(f"'{text}' is not a {quantity} unit such as {_EXAMPLES[quantity]}.")
     if a_power is None and quantity == "length":
         usual = replaces.a_power if replaces else float(h_power == -1)
-        a_power = usual if spelt.comoving is None else float(spelt.comoving)
+        a_power = usual if parsed.comoving is None else float(parsed.comoving)
     return make_unit(quantity, scale, h_power, a_power or 0.0)
 
 

@@ -7,7 +7,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from haloviewer.base.errors import Doubt, InputError
+from haloviewer.base.errors import DataWarning, InputError
 from haloviewer.expressions.syntax import WORD, mistake
 from haloviewer.model.particles import PARTICLE_TYPES, Column, Metadata, Particles, Source
 from haloviewer.readers.columns import sky
@@ -136,7 +136,7 @@ def define_all(particles: Particles, definitions: Mapping[str, str]) -> None:
         words = set(WORD.findall(definitions[name])) - {name}
         if not getattr(error, "lacks_column", False) and words.isdisjoint(particles.undefined):
             raise InputError(particles.undefined[name])
-        notices = (*particles.meta.notices, Doubt(particles.undefined[name]))
+        notices = (*particles.meta.notices, DataWarning(particles.undefined[name]))
         particles.meta = replace(particles.meta, notices=notices)
 
 

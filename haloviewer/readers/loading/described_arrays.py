@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from haloviewer.base.cosmology import Cosmology
-from haloviewer.base.errors import Doubt, InputError
+from haloviewer.base.errors import DataWarning, InputError
 from haloviewer.base.units import Units
 from haloviewer.model.particles import Particles
 from haloviewer.readers.files.contents import ROLE_OF
@@ -82,7 +82,7 @@ def described(
                 columns[role] = replace(columns[role], unit=unit.label)
         elif labels.get(role) and not any(is_unit_of(labels[role], u) for u in ("deg", "pix")):
             notices.append(
-                Doubt(
+                DataWarning(
                     f"The unit of the {role}, {labels[role]}, is not understood, so nothing is "
                     f"given in physical units that depends on it. Give {quantity}_unit."
                 )

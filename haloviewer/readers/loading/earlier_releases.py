@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from haloviewer.base.errors import Doubt, InputError
+from haloviewer.base.errors import DataWarning, InputError
 from haloviewer.base.progress import Progress
 from haloviewer.model.particles import Particles
 from haloviewer.readers.files.options import RELEASE, ROLE_OPTIONS, Options, as_text
@@ -29,7 +29,7 @@ def load_as_release(
         differences = _differences(inspect_with(path, given)[1], read_header(path, **options))
     if differences is None or then.meta.source is None:
         return then
-    notice = Doubt(
+    notice = DataWarning(
         f"{Path(path).name} is read as it was when this exploration was saved. Opened by itself "
         "it is now read differently, and may give other clusters."
     )

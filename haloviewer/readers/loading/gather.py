@@ -218,7 +218,7 @@ class _Growing:
         in_place = size is not None and field.numeric
         self._whole = np.empty(field.shape(size or 0), self._dtype) if in_place else None
         self._pieces: list[np.ndarray] = []
-        self._gaps: list[tuple[int, np.ndarray]] = []
+        self._masks: list[tuple[int, np.ndarray]] = []
         self._count = 0
 
     def add(self, block: Block, chunk: Chunk, kept: _Kept, read: np.ndarray | None = None) -> None:
@@ -234,7 +234,7 @@ class _Growing:
         if not self._field.numeric:
             values = as_strings(values)
         elif np.ma.is_masked(values):
-            self._gaps.append((self._count, np.ma.getmaskarray(values)))
+            self._masks.append((self._count, np.ma.getmaskarray(values)))
         values = np.ma.getdata(values)
         if self._whole is None:
             # A copy, since a view would keep the whole chunk alive.
@@ -245,11 +245,11 @@ class _Growing:
 
     def finish(self) -> np.ndarray:
         values = self._joined(self._pieces) if self._whole is None else self._whole
-        if not self._gaps:
+        if not self._masks:
             return values
         mask = np.zeros(values.shape, bool)
-        for start, gaps in self._gaps:
-            mask[start : start + len(gaps)] = gaps
+        for start, missing in self._masks:
+            mask[start : start + len(missing)] = missing
         if values.dtype.kind != "f":
             return np.ma.array(values, mask=mask)
         values[mask] = np.nan

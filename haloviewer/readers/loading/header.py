@@ -15,7 +15,7 @@ from haloviewer.model.particles import PARTICLE_TYPES
 from haloviewer.readers.columns.sky import SkyNames
 from haloviewer.readers.files.contents import ROLES, Chunk, Field
 from haloviewer.readers.files.options import Options
-from haloviewer.readers.loading.sampling import Sample
+from haloviewer.readers.loading.sampling import ParticleSample
 from haloviewer.readers.loading.selection import Space
 from haloviewer.readers.loading.zoom import Boundary
 
@@ -48,7 +48,9 @@ class Header:
     fills_box: bool = True
     box_centred: bool = False
     boundary: Boundary = field(default_factory=Boundary)
-    samples: dict[str, Sample] = field(default_factory=dict)  # of a table, only its first rows
+    samples: dict[str, ParticleSample] = field(
+        default_factory=dict
+    )  # of a table, only its first rows
     tables: tuple[str, ...] = ()  # where a file holds several; the first is the one described
     file_fields: dict[str, Field] = field(default_factory=dict)  # as the file names them
     roles: dict[str, list[str]] = field(default_factory=dict)  # a table's columns for each role

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from haloviewer.base.cosmology import Cosmology
-from haloviewer.base.errors import Doubt, InputError, NothingToLoad
+from haloviewer.base.errors import DataWarning, InputError, NothingToLoad
 from haloviewer.base.periodic import is_centred_on_zero
 from haloviewer.base.units import Units
 from haloviewer.model.arrays import axis_names, checked_box
 from haloviewer.readers.columns import roles, sky
-from haloviewer.readers.columns.derived import Derived, with_derived
+from haloviewer.readers.columns.derived import DerivedColumn, with_derived
 from haloviewer.readers.files.contents import ROLE_OF, ROLES, Contents, Field, fits, merged_fields
 from haloviewer.readers.files.memory import free_memory
 from haloviewer.readers.files.options import ROLE_OPTIONS, Options, as_text
@@ -44,7 +44,7 @@ def inspect_file(path: Path, options: Options) -> tuple[Contents, Header]:
         outside = options.release > 1 and plausibility.lies_outside(samples, space.period)
         if outside or plausibility.spills(samples, space.period):
             contents.notices.append(
-                Doubt(
+                DataWarning(
                     f"The particles {'lie' if outside else 'spread'} far beyond the stated box of "
                     f"{as_text(box_size)}, so they are taken as not periodic. If they are, set the "
                     "box size in the load options."
@@ -111,7 +111,7 @@ def _keep_misfits(contents: Contents) -> None:
             if fits(own, fields[name]):
                 continue
             apart = f"{name}_{block.kind or own.width or 'other'}"
-            same = {apart: Derived(own, (name,), np.asanyarray)}
+            same = {apart: DerivedColumn(own, (name,), np.asanyarray)}
             contents.blocks[index] = with_derived(contents.blocks[index], same)
             here, elsewhere = (
                 f"{each.width or 1} number{'s' * (each.width > 1)} a row"
@@ -121,7 +121,7 @@ def _keep_misfits(contents: Contents) -> None:
             )
             contents.notices.append(
                 f"'{name}' holds {here} for {block.kind or 'some of the files'}, and {elsewhere} "
-                f"for others. Loaded together, it has gaps for the former, whose values are in "
+                f"for others. Loaded together, it is missing for the former, whose values are in "
                 f"'{apart}'."
             )
 

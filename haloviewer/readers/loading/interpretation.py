@@ -1,4 +1,4 @@
-"""From a table as it is stored to what it means: gaps, numbers, angles, units, epochs and roles."""
+"""From a table as it is stored to what it means: missing values, angles, units and roles."""
 
 import numpy as np
 
@@ -9,13 +9,13 @@ from haloviewer.readers.columns import (
     guesses,
     measurements,
     numbers_as_text,
+    placeholders,
     redshifts,
     role_units,
     roles,
     sexagesimal,
-    stand_ins,
 )
-from haloviewer.readers.columns.derived import SAMPLED_ROWS, Derived, derive, first_rows
+from haloviewer.readers.columns.derived import SAMPLED_ROWS, DerivedColumn, derive, first_rows
 from haloviewer.readers.files.contents import Contents, cell_text, merged_fields
 from haloviewer.readers.files.options import Options
 
@@ -44,11 +44,11 @@ def _interpret(contents: Contents, options: Options) -> roles.Choice:
     sexagesimal.convert(contents, texts)
     if options.release > 2:
         numbers_as_text.convert(contents, texts)
-    # A halo finder's catalogue has thousands of columns, and neither stand-ins nor names to judge.
+    # A halo finder's catalogue has thousands of columns, with known names and no placeholders.
     rows = guesses.ROWS_JUDGED if contents.roles else SAMPLED_ROWS
     first = texts | first_rows(contents, rows, lambda field: field.numeric and not field.width)
     if not contents.roles:
-        stand_ins.make_gaps(contents, options, first)
+        placeholders.mask_placeholders(contents, options, first)
     choice = roles.choose(contents, options, first)
     choice.sky = angles.in_degrees(contents, options, choice.columns, first)
     choice.sky = measurements.with_measurements(choice.sky, contents, options)
@@ -60,11 +60,11 @@ def _interpret(contents: Contents, options: Options) -> roles.Choice:
 
 
 def _apply_masks(contents: Contents) -> None:
-    """astropy writes a column's gaps beside it, where a format has no null of its own."""
+    """astropy writes a column's mask beside it, where a format has no null of its own."""
 
     def masked(values: np.ndarray, mask: np.ndarray) -> np.ndarray:
         return np.ma.array(values, mask=mask)
 
     fields = merged_fields(contents.blocks)
-    gapped = [name for name in fields if f"{name}.mask" in fields]
-    derive(contents, {n: Derived(fields[n], (n, f"{n}.mask"), masked) for n in gapped})
+    with_mask = [name for name in fields if f"{name}.mask" in fields]
+    derive(contents, {n: DerivedColumn(fields[n], (n, f"{n}.mask"), masked) for n in with_mask})

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from haloviewer.base.errors import Doubt
+from haloviewer.base.errors import DataWarning
 from haloviewer.base.periodic import into_box
 from haloviewer.readers.files.options import way_to_keep
 from haloviewer.readers.files.units import make_unit
 from haloviewer.readers.loading.header import Header
-from haloviewer.readers.loading.sampling import Sample
+from haloviewer.readers.loading.sampling import ParticleSample
 
 # Wide enough for dark matter without its baryons, and for the noise of a sample.
 _AGREES = (0.7, 1.3)
@@ -32,7 +32,7 @@ def review(header: Header, units_assumed: bool) -> None:
         text = f"The file states no units; assumed: {labels}."
         confirmed = ratio and _agrees(ratio)
         header.notices.append(
-            f"{text} The mean density confirms them." if confirmed else Doubt(text)
+            f"{text} The mean density confirms them." if confirmed else DataWarning(text)
         )
 
     too_light = ratio is None or ratio < _AGREES[0]
@@ -40,7 +40,7 @@ def review(header: Header, units_assumed: bool) -> None:
     header.fills_box = not (header.boundary or cut_out)
     if ratio and header.fills_box and "dm" in header.types and not _agrees(ratio):
         header.notices.append(
-            Doubt(
+            DataWarning(
                 f"The particles weigh {ratio:.3g} times what the box and Omega_m call for. Unless "
                 "this is a subsample, set the units or the cosmology: physical values depend on "
                 "them."
@@ -48,7 +48,7 @@ def review(header: Header, units_assumed: bool) -> None:
         )
     if header.background and header.cosmology is None:
         header.notices.append(
-            Doubt(
+            DataWarning(
                 "The file lacks h or Omega_m. Set the load options 'hubble' and 'omega_m' to get "
                 "physical units."
             )
@@ -61,7 +61,7 @@ def review(header: Header, units_assumed: bool) -> None:
     _mention_wind(header)
 
 
-def spills(samples: Mapping[str, Sample], period: np.ndarray) -> bool:
+def spills(samples: Mapping[str, ParticleSample], period: np.ndarray) -> bool:
     """Whether particles lie too far apart to be in one periodic box, as in an isolated run."""
     places = _finite_places(samples)
     if not len(places):
@@ -70,7 +70,7 @@ def spills(samples: Mapping[str, Sample], period: np.ndarray) -> bool:
     return bool(((period > 0) & (high - low > _WIDEST * period)).any())
 
 
-def lies_outside(samples: Mapping[str, Sample], period: np.ndarray) -> bool:
+def lies_outside(samples: Mapping[str, ParticleSample], period: np.ndarray) -> bool:
     """Whether the particles are many box lengths from the box, which is then in another unit."""
     places = _finite_places(samples)
     if not len(places):
@@ -78,7 +78,7 @@ def lies_outside(samples: Mapping[str, Sample], period: np.ndarray) -> bool:
     return bool(((period > 0) & (np.median(np.abs(places), axis=0) > 2 * _WIDEST * period)).any())
 
 
-def _finite_places(samples: Mapping[str, Sample]) -> np.ndarray:
+def _finite_places(samples: Mapping[str, ParticleSample]) -> np.ndarray:
     places = np.concatenate([sample.position for sample in samples.values()])
     return np.asarray(places[np.isfinite(places).all(axis=1)])
 
@@ -140,7 +140,7 @@ def _mention_neutrinos(header: Header) -> None:
         header.notices.append(
             f"The {which} are neutrinos, and are left out. {way}"
             if stated
-            else Doubt(
+            else DataWarning(
                 f"The {which} are light and fill the box: as neutrinos they are left out. {way}"
             )
         )

@@ -12,7 +12,7 @@ _RUN_ROWS = 1024
 
 
 @dataclass(frozen=True)
-class Sample:
+class ParticleSample:
     position: np.ndarray
     mass: np.ndarray  # NaN where the file gives none
     count: int  # of the particles that it stands for
@@ -23,7 +23,7 @@ class Sample:
         return self.count / len(self.mass)
 
 
-def sample_types(contents: Contents) -> dict[str, Sample]:
+def sample_types(contents: Contents) -> dict[str, ParticleSample]:
     return {
         kind: _sample(
             [block for block in contents.blocks if block.kind == kind],
@@ -34,7 +34,7 @@ def sample_types(contents: Contents) -> dict[str, Sample]:
     }
 
 
-def _sample(blocks: list[Block], count: int, wind_column: str) -> Sample:
+def _sample(blocks: list[Block], count: int, wind_column: str) -> ParticleSample:
     """Evenly spaced runs of rows, since files are sorted by place or by mass."""
     is_table = not blocks[0].kind
     blocks = blocks[:1] if is_table else blocks[:: -(-len(blocks) // _RUNS)]
@@ -49,7 +49,7 @@ def _sample(blocks: list[Block], count: int, wind_column: str) -> Sample:
             if wind_column:
                 births.append(chunk.get(wind_column))
     wind = np.concatenate(births) <= 0 if births else None
-    return Sample(
+    return ParticleSample(
         np.concatenate(positions, dtype=float),
         np.concatenate(masses, dtype=float),
         count,

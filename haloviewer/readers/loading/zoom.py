@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from haloviewer.base.periodic import into_box
-from haloviewer.readers.loading.sampling import Sample
+from haloviewer.readers.loading.sampling import ParticleSample
 
 _HEAVIER = 1.5  # refinement levels differ by 2 or, far more often, by 8
 _MOST_LEVELS = 16
@@ -22,7 +22,7 @@ class Boundary:
 
 
 def find_boundary(
-    samples: Mapping[str, Sample], period: np.ndarray, cosmological: bool
+    samples: Mapping[str, ParticleSample], period: np.ndarray, cosmological: bool
 ) -> Boundary:
     dm = samples.get("dm")
     if dm is None or not (cosmological or period.all()) or not (dm.mass > 0).all():

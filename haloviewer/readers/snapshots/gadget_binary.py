@@ -7,7 +7,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from haloviewer.base.errors import Doubt, InputError
+from haloviewer.base.errors import DataWarning, InputError
 from haloviewer.base.units import GADGET
 from haloviewer.readers.files.compression import seekable
 from haloviewer.readers.files.contents import Block, Contents, Field, stateless_block
@@ -70,7 +70,7 @@ def describe(probe: Probe, options: Options) -> Contents:
     )
     if header.is_gadget_4 and not contents.background:
         contents.notices.append(
-            Doubt("Gadget-4's header has no cosmology. Give it, if the run had one.")
+            DataWarning("Gadget-4's header has no cosmology. Give it, if the run had one.")
         )
     contents.units = GADGET
     contents.units_assumed = contents.powers_need_cosmology = True
@@ -108,7 +108,7 @@ class _Part:
                 raise InputError(f"{self.path.name} has no {name} block: it may be cut short.")
         if missing := [name for name in ("velocity", "id") if name not in arrays]:
             notices.append(
-                Doubt(f"There is no {' or '.join(missing)} block: is the file cut short?")
+                DataWarning(f"There is no {' or '.join(missing)} block: is the file cut short?")
             )
         for number in self.present:
             yield self._block(number, arrays)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from haloviewer.base.errors import Doubt, InputError
+from haloviewer.base.errors import DataWarning, InputError
 from haloviewer.readers.files import hdf5
 from haloviewer.readers.files.contents import ROLE_OF, Block, Contents
 from haloviewer.readers.files.options import Options
@@ -97,7 +97,7 @@ def _blocks(
         if group is None or not names:
             if claimed:
                 contents.notices.append(
-                    Doubt(
+                    DataWarning(
                         f"The header lists {kind} particles (PartType{number}), "
                         "but the file has no coordinates for them."
                     )

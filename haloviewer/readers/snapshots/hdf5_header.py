@@ -48,8 +48,8 @@ class Attributes:
         return cls(*(file.get(name) for name in (*_GROUPS, *copies)), file)
 
     def _raw(self, name: str) -> object:
-        node, spelt = self._places.get(name.lower(), (None, ""))
-        return None if node is None else node.attrs[spelt]
+        node, stored_name = self._places.get(name.lower(), (None, ""))
+        return None if node is None else node.attrs[stored_name]
 
     def array(self, *names: str) -> np.ndarray:
         """Empty if none of the names holds finite numbers."""

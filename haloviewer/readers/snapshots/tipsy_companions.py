@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from haloviewer.base.cosmology import G
-from haloviewer.base.errors import Doubt, InputError
+from haloviewer.base.errors import DataWarning, InputError
 from haloviewer.base.units import Units
 from haloviewer.readers.files.compression import seekable, without_packing
 from haloviewer.readers.files.contents import Contents, Field
@@ -88,7 +88,7 @@ def read_param(snapshot: Path, contents: Contents) -> None:
     found = _find_param(snapshot, contents.notices)
     if found is None:
         contents.notices.append(
-            Doubt("No .param file was found, so box, units and cosmology are unknown.")
+            DataWarning("No .param file was found, so box, units and cosmology are unknown.")
         )
         return
     contents.files.append(found)
@@ -120,7 +120,7 @@ def read_param(snapshot: Path, contents: Contents) -> None:
         h = number("dHubble0") * speed / length / 0.1
     else:
         contents.notices.append(
-            Doubt(f"{found.name} lacks dKpcUnit or dMsolUnit: the units are unknown.")
+            DataWarning(f"{found.name} lacks dKpcUnit or dMsolUnit: the units are unknown.")
         )
     if comoving and contents.time:
         contents.background = background(
@@ -154,6 +154,6 @@ def _find_param(snapshot: Path, notices: list[str]) -> Path | None:
     if len(beside) != 1:
         return None
     notices.append(
-        Doubt(f"Box and units are from {beside[0].name}, which does not name this snapshot.")
+        DataWarning(f"Box and units are from {beside[0].name}, which does not name this snapshot.")
     )
     return beside[0]

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 
-from haloviewer.base.errors import Doubt, InputError, unknown_name
+from haloviewer.base.errors import DataWarning, InputError, unknown_name
 from haloviewer.readers.columns import guesses, names
 from haloviewer.readers.columns.epochs import names_an_epoch
 from haloviewer.readers.files.contents import Block, Contents, Field
@@ -71,7 +71,7 @@ def one_table(
     if others and asked is None:
         listed = ", ".join(others[:8]) + (", ..." if len(others) > 8 else "")
         text = f"The table '{chosen}' is read; the load option 'table' chooses another: {listed}."
-        contents.notices.append(Doubt(text) if placed[others[0]] and not usual else text)
+        contents.notices.append(DataWarning(text) if placed[others[0]] and not usual else text)
     return contents
 
 
@@ -87,8 +87,8 @@ def _types(
     found: dict[str, str] = {}
     for name in order:
         own_folder, _, last = name.rpartition("/")
-        spelt = re.sub("particles?", "", names.plain(last))
-        kind = next((kind for kind, words in _TYPES.items() if spelt in words.split()), None)
+        plain_name = re.sub("particles?", "", names.plain(last))
+        kind = next((kind for kind, words in _TYPES.items() if plain_name in words.split()), None)
         if (
             kind
             and own_folder == folder

@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 # For a unit that FITS cannot spell, our own catalogues have this and the unit in TCOMMn.
 UNIT_COMMENT = "unit: "
 _TYPES = {"L": "i1", "B": "u1", "I": ">i2", "J": ">i4", "K": ">i8", "E": ">f4", "D": ">f8"}
-_GAPS = [each.encode() for each in MISSING if each.isascii()]
+_MISSING_CELLS = [each.encode() for each in MISSING if each.isascii()]
 
 Layout = dict[str, tuple[np.dtype, int]]  # each column's type in one row, and its first byte
 
@@ -60,13 +60,15 @@ class _Coding:
         values: np.ndarray
         if self.as_text:
             cells: np.ndarray = np.strings.strip(stored)
-            gaps = np.isin(np.strings.lower(cells), _GAPS) | (np.strings.strip(cells, b"-*") == b"")
-            gaps |= cells == str(self.null or "").strip().encode()
-            cells = np.where(gaps, b"0", np.strings.replace(np.strings.upper(cells), b"D", b"E"))
+            missing = np.isin(np.strings.lower(cells), _MISSING_CELLS) | (
+                np.strings.strip(cells, b"-*") == b""
+            )
+            missing |= cells == str(self.null or "").strip().encode()
+            cells = np.where(missing, b"0", np.strings.replace(np.strings.upper(cells), b"D", b"E"))
             values = cells.astype(np.int64 if self.letter == "I" else np.float64)
         else:
             values = stored.astype(stored.dtype.newbyteorder("="))
-            gaps = (
+            missing = (
                 values == self.null if isinstance(self.null, int) else np.zeros(values.shape, bool)
             )
         size = values.itemsize
@@ -74,7 +76,7 @@ class _Coding:
             values = values.view(f"u{size}") + int(self.zero)  # FITS's way to say unsigned
         elif (self.scale, self.zero) != (1, 0):
             values = values * np.float64(self.scale) + self.zero
-        return np.ma.array(values, mask=gaps) if gaps.any() else values
+        return np.ma.array(values, mask=missing) if missing.any() else values
 
 
 def recognises(probe: Probe) -> bool:

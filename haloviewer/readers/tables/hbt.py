@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from haloviewer.base.errors import Doubt
+from haloviewer.base.errors import DataWarning
 from haloviewer.base.units import Units
 from haloviewer.readers.columns.derived import all_chunks
 from haloviewer.readers.files import hdf5
@@ -75,7 +75,7 @@ def describe(probe: Probe, options: Options) -> Contents:
     )
     if not all(units.values()):
         contents.notices.append(
-            Doubt(
+            DataWarning(
                 "Neither the file nor a Parameters.log states the units; HBT+'s usual ones serve."
             )
         )
@@ -87,7 +87,9 @@ def describe(probe: Probe, options: Options) -> Contents:
     # Its HubbleParam is H(z) in units that have h in them.
     if options.hubble is None:
         contents.notices.append(
-            Doubt("HBT+ does not record h. Set the load option 'hubble' to get physical units.")
+            DataWarning(
+                "HBT+ does not record h. Set the load option 'hubble' to get physical units."
+            )
         )
     return contents
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from haloviewer.base.errors import Doubt, NothingToLoad
+from haloviewer.base.errors import DataWarning, NothingToLoad
 from haloviewer.readers.columns import names
 from haloviewer.readers.files import hdf5
 from haloviewer.readers.files.contents import Block, Contents, merged_fields
@@ -89,5 +89,5 @@ def _read_units(
             contents.units = replace(contents.units, velocity=velocity)
     if contents.units_assumed:
         contents.notices.append(
-            Doubt("The catalogue states no units; Gadget's defaults are assumed.")
+            DataWarning("The catalogue states no units; Gadget's defaults are assumed.")
         )

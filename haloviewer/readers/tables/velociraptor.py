@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from haloviewer.base.errors import Doubt, InputError
+from haloviewer.base.errors import DataWarning, InputError
 from haloviewer.base.units import Units
 from haloviewer.readers.files import hdf5
 from haloviewer.readers.files.contents import Contents
@@ -81,5 +81,5 @@ def _read_conventions(contents: Contents, header: Attributes) -> None:
         )
     else:
         contents.notices.append(
-            Doubt("The catalogue states no units. Set them in the load options.")
+            DataWarning("The catalogue states no units. Set them in the load options.")
         )

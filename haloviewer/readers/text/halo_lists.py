@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from haloviewer.base.errors import Doubt
+from haloviewer.base.errors import DataWarning
 from haloviewer.readers.files.contents import Contents
 from haloviewer.readers.files.options import Options
 from haloviewer.readers.files.parts import numbered_siblings
@@ -72,7 +72,7 @@ def _mention_other_trees(contents: Contents) -> None:
     is_tree = re.match(r"tree_\d+_\d+_\d+\.dat", path.name)
     if is_tree and (others := len(list(path.parent.glob("tree_*_*_*.dat*"))) - 1):
         contents.notices.append(
-            Doubt(
+            DataWarning(
                 f"{path.name} holds one part of the box, and the {others:,} tree files beside it "
                 "the rest. An hlist file has the whole box at one epoch."
             )

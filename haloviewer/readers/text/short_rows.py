@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from haloviewer.readers.files.text_numbers import is_missing
-from haloviewer.readers.text.text_layout import BLANK_SEPARATED, Layout, split
+from haloviewer.readers.text.text_layout import BLANK_SEPARATED, TextLayout, split
 
 _SAMPLED_ROWS = 1000
 # From this many short rows on, they are how the table was written, and no damage to it.
@@ -27,7 +27,7 @@ class _Values(NamedTuple):
 class ShortRows:
     """Completes short rows by comparing them with the `complete` lines around them."""
 
-    def __init__(self, complete: Sequence[str], short_count: int, layout: Layout) -> None:
+    def __init__(self, complete: Sequence[str], short_count: int, layout: TextLayout) -> None:
         lines = complete[:: len(complete) // _SAMPLED_ROWS + 1]
         self._width, self._delimiter = len(layout.names), layout.delimiter
         self._are_usual = short_count >= _USUAL_FROM
@@ -47,15 +47,15 @@ class ShortRows:
         if self._has_single_blanks and line.count(" ") == self._width - 1 and '"' not in line:
             return line.split(" ")
         places: list[int] | None = list(range(len(cells)))
-        shows_gaps = False
+        shows_missing = False
         if self._extents:
             spans = _spans(line)
             places = self._only_places(
                 len(cells), lambda i, c: _overlap(spans[i], self._extents[c])
             )
             padded = len(line.expandtabs()) >= self._extents[-1][0]
-            shows_gaps = padded or places != list(range(len(cells)))
-        if places is None or not (shows_gaps or self._ends_early(cells)):
+            shows_missing = padded or places != list(range(len(cells)))
+        if places is None or not (shows_missing or self._ends_early(cells)):
             return None
         placed = dict(zip(places, cells, strict=True))
         return [placed.get(column, "") for column in range(self._width)]
@@ -66,7 +66,7 @@ class ShortRows:
 
         if not all(suits(index, index) for index in range(len(cells))):
             return False
-        # A gap further left would have left its delimiter, or its room in an aligned table.
+        # A value missing further left would show as a delimiter, or as room in an aligned table.
         if self._are_usual and (self._delimiter != " " or self._extents):
             return True
         return self._only_places(len(cells), suits) is not None

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from haloviewer.base.errors import Doubt, InputError
+from haloviewer.base.errors import DataWarning, InputError
 from haloviewer.readers.files.contents import Block, Chunk, Contents, Field
 from haloviewer.readers.files.options import Options
 from haloviewer.readers.files.probe import Probe, reading
@@ -17,8 +17,8 @@ from haloviewer.readers.tables import arrays
 from haloviewer.readers.tables.astropy_header import Declared, ecsv_header
 from haloviewer.readers.tables.whole import require_room
 from haloviewer.readers.text import halo_lists, text_dialects
-from haloviewer.readers.text.text_cells import Cells, cut
-from haloviewer.readers.text.text_layout import Layout, NoRows, find_layout
+from haloviewer.readers.text.text_cells import TextCells, cut
+from haloviewer.readers.text.text_layout import NoRows, TextLayout, find_layout
 
 STRETCH = 1 << 22  # characters parsed at a time; the first stretch settles the columns' types
 _BYTES_PER_FILE_BYTE = 8
@@ -102,7 +102,9 @@ def choose_among(
     if faults and (not tables or options.table in faults):
         raise faults.get(options.table or "", next(iter(faults.values())))
     contents = arrays.one_table(format, probe, tables, options)
-    contents.notices += [Doubt(f"'{name}' cannot be read: {why}") for name, why in faults.items()]
+    contents.notices += [
+        DataWarning(f"'{name}' cannot be read: {why}") for name, why in faults.items()
+    ]
     contents.in_memory = True
     return contents
 
@@ -114,7 +116,7 @@ def _table(
     options: Options,
     share: float = 1.0,
     stretches: Callable[[], Iterable[tuple[str, float]]] = tuple,
-) -> tuple[str, Block, Cells]:
+) -> tuple[str, Block, TextCells]:
     """Its format and first cells too. `text` is the first `share` of all the `stretches`."""
     declared = ecsv_header(text)
     layout = find_layout(name, text, first_line, share == 1, options, declared.delimiter)
@@ -132,7 +134,7 @@ def _table(
                 yield Chunk(len(cells.lines), partial(get, cells))
             line += stretch.count("\n")
 
-    def get(cells: Cells, column: str) -> np.ndarray:
+    def get(cells: TextCells, column: str) -> np.ndarray:
         if not fields[column].numeric:
             return np.asarray(cells.strings(places[column]).to_numpy(zero_copy_only=False))
         if fields[column].dtype == bool:
@@ -150,7 +152,7 @@ def _table(
 
 
 def _columns(
-    first: Cells, layout: Layout, declared: Declared, options: Options
+    first: TextCells, layout: TextLayout, declared: Declared, options: Options
 ) -> tuple[dict[str, int], dict[str, Field], dict[str, np.ndarray]]:
     """Each column's place in a row, its field, and its numbers in the first stretch."""
     places, fields, parsed = {}, {}, {}

@@ -14,8 +14,8 @@ from haloviewer.readers.text.short_rows import ShortRows
 from haloviewer.readers.text.text_layout import (
     BLANKS,
     COMMENT,
-    LEADING_GAP,
-    Layout,
+    LEADING_MISSING,
+    TextLayout,
     joined_quotes,
     split,
 )
@@ -25,9 +25,9 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Cells:
+class TextCells:
     file: str
-    layout: Layout
+    layout: TextLayout
     cells: pa.StringArray  # row after row
     lines: np.ndarray  # each row's line in the file
     short_lines: list[int]  # those that had fewer values than there are columns
@@ -69,7 +69,7 @@ def _trimmed(cells: pa.StringArray) -> pa.StringArray:
     return pc.utf8_trim(cells, BLANKS + '"')
 
 
-def cut(file: str, text: str, first_line: int, layout: Layout) -> Cells:
+def cut(file: str, text: str, first_line: int, layout: TextLayout) -> TextCells:
     import pyarrow as pa
     import pyarrow.compute as pc
 
@@ -91,7 +91,7 @@ def cut(file: str, text: str, first_line: int, layout: Layout) -> Cells:
     empty = f'[{BLANKS}{mark if layout.delimiter != " " else ""},;"]*$'
     skipped = pc.match_substring_regex(lines, f"^(?:{COMMENT}|{empty})")
     if skipped.true_count:
-        skipped = pc.and_not(skipped, pc.match_substring_regex(lines, f"^{LEADING_GAP}"))
+        skipped = pc.and_not(skipped, pc.match_substring_regex(lines, f"^{LEADING_MISSING}"))
     kept = ~skipped.to_numpy(zero_copy_only=False) & (numbers >= layout.first_line)
     lines, numbers = lines.filter(pa.array(kept)), numbers[kept]
 
@@ -117,15 +117,17 @@ def cut(file: str, text: str, first_line: int, layout: Layout) -> Cells:
             for row in () if cut_off else short:
                 rows[row] = filler.completed(lines[row].as_py()) or rows[row]
         cells = _evened(file, rows, numbers, layout)
-    return Cells(file, layout, cells.flatten(), numbers, numbers[short].tolist())
+    return TextCells(file, layout, cells.flatten(), numbers, numbers[short].tolist())
 
 
-def _cells_needed(layout: Layout) -> int:
+def _cells_needed(layout: TextLayout) -> int:
     """Columns without a name at the end of a row are what a stray delimiter leaves."""
     return max((i + 1 for i, name in enumerate(layout.names) if name), default=len(layout.names))
 
 
-def _evened(file: str, rows: list[list[str]], numbers: np.ndarray, layout: Layout) -> pa.ListArray:
+def _evened(
+    file: str, rows: list[list[str]], numbers: np.ndarray, layout: TextLayout
+) -> pa.ListArray:
     """By now, only a stray delimiter at the end of a line may make a row's length differ."""
     import pyarrow as pa
 

@@ -14,7 +14,7 @@ from haloviewer.readers.files.text_numbers import decimal_marks, is_missing, is_
 
 COMMENT = r"\s*(?:#|%|!|//|\\|```|\+-[-+]*\+\s*$|={8,}\s*$)"
 # These begin like a comment, but are a row whose first value is missing.
-LEADING_GAP = r"\s*(?:#N/A|#NV|#[A-Z/0]+!|\\N)(?:[,;|\s]|$)"
+LEADING_MISSING = r"\s*(?:#N/A|#NV|#[A-Z/0]+!|\\N)(?:[,;|\s]|$)"
 BLANKS = " \t\u00a0\x1a\ufeff\x0c"
 BLANK_SEPARATED = r'"(?:[^"]|"")*"|\S+'
 _SAMPLED_LINES = 200
@@ -40,7 +40,7 @@ class NoRows(InputError):
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     delimiter: str  # " " for any run of blanks
     decimals: list[str]  # each column's decimal mark
     names: list[str]  # "" where a column has none
@@ -61,7 +61,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 def find_layout(
     file: str, text: str, first_line: int, is_whole: bool, options: Options, delimiter: str | None
-) -> Layout:
+) -> TextLayout:
     comments: list[Line] = []
     lines: list[Line] = []
     for number, line in _records(text, first_line):
@@ -98,11 +98,11 @@ def find_layout(
     decimals = [options.decimal] * width if options.decimal else None
     decimals = decimals or decimal_marks(file, rows[start:], width, delimiter)
     labels, units = _tidied(labels, units)
-    return Layout(delimiter, decimals, labels, units, rows[start][0], [c for _, c in comments])
+    return TextLayout(delimiter, decimals, labels, units, rows[start][0], [c for _, c in comments])
 
 
 def _is_comment(line: str) -> bool:
-    return bool(re.match(COMMENT, line)) and not re.match(LEADING_GAP, line)
+    return bool(re.match(COMMENT, line)) and not re.match(LEADING_MISSING, line)
 
 
 def _records(text: str, first_line: int) -> list[Line]:
@@ -215,8 +215,8 @@ def _first_row(file: str, rows: list[list[str]]) -> tuple[int, int]:
     numeric = [i for i in range(width) if any(is_number(row[i]) for row in body)]
     for index, row in enumerate(rows):
         cells = [row[i] for i in numeric if i < len(row)]
-        numbers, gaps = sum(map(is_number, cells)), sum(map(is_missing, cells))
-        if numbers and 2 * (numbers + gaps) > len(cells) and not _is_title(row, width):
+        numbers, missing = sum(map(is_number, cells)), sum(map(is_missing, cells))
+        if numbers and 2 * (numbers + missing) > len(cells) and not _is_title(row, width):
             return index, width
     return rows.index(body[0]), width
 

@@ -185,7 +185,7 @@ def test_epochs_in_any_table(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("stand_in", "middle", "spread", "dtype"),
+    ("placeholder", "middle", "spread", "dtype"),
     [
         (-9999.9, 0, 0.3, "f8"),
         (-9999.99, 0, 0.3, "f4"),  # APOGEE
@@ -197,17 +197,17 @@ def test_epochs_in_any_table(tmp_path):
         (-9999, 500, 50, "i4"),
     ],
 )
-def test_stand_ins_are_gaps(tmp_path, stand_in, middle, spread, dtype):
+def test_placeholders_are_missing_values(tmp_path, placeholder, middle, spread, dtype):
     values = np.random.default_rng(0).normal(middle, spread, 300).astype(dtype)
-    values[250:] = stand_in
+    values[250:] = placeholder
     np.savez(tmp_path / "t.npz", value=values, **AXES)
-    with pytest.warns(UserWarning, match="read as gaps: .* in value"):
+    with pytest.warns(UserWarning, match="read as missing values: .* in value"):
         loaded = hv.load(tmp_path / "t.npz")
     np.testing.assert_array_equal(loaded.floats("value"), [*values[:250], *[np.nan] * 50])
     np.testing.assert_array_equal(load(tmp_path / "t.npz", keep="stand-ins")["value"], values)
 
 
-def test_nines_that_are_values_and_a_stand_in_far_down(tmp_path):
+def test_nines_that_are_values_and_a_placeholder_far_down(tmp_path):
     counted, late = np.arange(10_000), np.random.default_rng(0).normal(size=10_000)
     late[-1] = -9999
     np.savez(tmp_path / "t.npz", x=counted / 10, y=counted % 100 * 1.0, n=counted - 99, late=late)

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from haloviewer.base.errors import Doubt
-from haloviewer.readers.columns.derived import Derived, FirstRows, derive
+from haloviewer.base.errors import DataWarning
+from haloviewer.readers.columns.derived import DerivedColumn, FirstRows, derive
 from haloviewer.readers.columns.names import plain
 from haloviewer.readers.files.contents import Contents, Field, merged_fields
 from haloviewer.readers.files.options import Options, way_to_keep
@@ -26,19 +26,19 @@ _MOST_ROWS = 1 << 14
 _LISTED = 6
 
 
-def make_gaps(contents: Contents, options: Options, first: FirstRows) -> None:
-    """Also in `first`. A value is judged by the rest of its column in those rows."""
-    fields, gapped, seen = merged_fields(contents.blocks), {}, {}
+def mask_placeholders(contents: Contents, options: Options, first: FirstRows) -> None:
+    """They are masked in `first` too. Each value is judged by its column in those rows."""
+    fields, masked, seen = merged_fields(contents.blocks), {}, {}
     for name, values in first.items():
         if values.dtype.kind not in "if" or not fields[name].numeric:
             continue
         known = np.ma.compressed(values[:: len(values) // _MOST_ROWS + 1])
-        found, unseen = _stand_ins(known[np.isfinite(known)])
+        found, unseen = _placeholders(known[np.isfinite(known)])
         if found:
             seen[name] = found
         if found or len(unseen):
             mask = partial(_masked, np.array([*found, *unseen], values.dtype))
-            gapped[name] = Derived(fields[name], (name,), mask)
+            masked[name] = DerivedColumn(fields[name], (name,), mask)
     unmeasured = _unmeasured_zeros(fields) if options.release > 2 else {}
     for name, own in unmeasured.items():
         if set(own.sources) <= set(first) and _are_zero(first[name], first[own.sources[1]]).any():
@@ -47,31 +47,33 @@ def make_gaps(contents: Contents, options: Options, first: FirstRows) -> None:
         contents.optional.append("stand-ins")
     if options.keeps("stand-ins"):
         return
-    derive(contents, gapped)
+    derive(contents, masked)
     derive(contents, unmeasured)
-    first |= {name: gapped[name].make(first[name]) for name in seen if name in gapped}
+    first |= {name: masked[name].make(first[name]) for name in seen if name in masked}
     if seen:
         listed = [f"{' and '.join(f'{v:g}' for v in own)} in {name}" for name, own in seen.items()]
         more = f", and others in {len(seen) - _LISTED} columns" if len(seen) > _LISTED else ""
         contents.notices.append(
-            Doubt(
-                f"These stand-ins for missing values are read as gaps: "
+            DataWarning(
+                "These placeholders are read as missing values: "
                 f"{', '.join(listed[:_LISTED])}{more}. {way_to_keep('stand-ins')}"
             )
         )
 
 
-def _unmeasured_zeros(fields: Mapping[str, Field]) -> dict[str, Derived]:
+def _unmeasured_zeros(fields: Mapping[str, Field]) -> dict[str, DerivedColumn]:
     """A zero is no measurement if its inverse variance, or a motion's error, is zero as well."""
     floats = [name for name, own in fields.items() if own.dtype.kind == "f" and not own.width]
-    spelt = {plain(name): name for name in floats}
+    by_plain_name = {plain(name): name for name in floats}
     found = {}
-    for bare, name in spelt.items():
+    for bare, name in by_plain_name.items():
         forms = ["{}ivar", "ivar{}", "{}invvar"]
         if re.search("pm(ra|de)|parallax|plx|radialvelocity", bare):
             forms += ["{}error", "{}err", "e{}"]
-        if weight := next(filter(None, (spelt.get(form.format(bare)) for form in forms)), ""):
-            found[name] = Derived(fields[name], (name, weight), _without_zeros)
+        if weight := next(
+            filter(None, (by_plain_name.get(form.format(bare)) for form in forms)), ""
+        ):
+            found[name] = DerivedColumn(fields[name], (name, weight), _without_zeros)
     return found
 
 
@@ -80,11 +82,11 @@ def _are_zero(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def _without_zeros(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    gaps = _are_zero(values, weights)
-    return np.ma.array(values, mask=gaps) if gaps.any() else values
+    missing = _are_zero(values, weights)
+    return np.ma.array(values, mask=missing) if missing.any() else values
 
 
-def _stand_ins(values: np.ndarray) -> tuple[list[float], np.ndarray]:
+def _placeholders(values: np.ndarray) -> tuple[list[float], np.ndarray]:
     """Those among the values, and those that would be if they came later."""
     whole = values.dtype.kind == "i"
     # A count or an id may well be 999.
@@ -115,8 +117,8 @@ def _stand_ins(values: np.ndarray) -> tuple[list[float], np.ndarray]:
     return found, candidates[later & (not whole) & (distinct >= _FEWEST_OTHERS)]
 
 
-def _masked(stand_ins: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _masked(placeholders: np.ndarray, values: np.ndarray) -> np.ndarray:
     data = np.ma.getdata(values)
-    gaps = np.abs(data) >= np.abs(stand_ins).min()
-    gaps[gaps] = np.isin(data[gaps], stand_ins)
-    return np.ma.array(values, mask=gaps) if gaps.any() else values
+    missing = np.abs(data) >= np.abs(placeholders).min()
+    missing[missing] = np.isin(data[missing], placeholders)
+    return np.ma.array(values, mask=missing) if missing.any() else values
