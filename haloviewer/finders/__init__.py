@@ -56,7 +56,7 @@ def run_finder(
     progress = progress or Progress()
     progress.stage("Reading features")
     rows, choice = _checked_rows(rows, len(particles)), tuple[str, ...]()
-    filtered = tuple[str, ...]()
+    filtered, is_selection = tuple[str, ...](), rows is not None and len(rows) < len(particles)
     if where:
         passing, judged = particles.passing(where), len(particles if rows is None else rows)
         rows = np.flatnonzero(passing).astype(np.int32) if rows is None else rows[passing[rows]]
@@ -65,7 +65,7 @@ def run_finder(
         filtered = (filter_notice(where, len(rows), judged),)
     if is_auto(particles, features):
         features, choice = choose_features(particles, rows, progress)
-    space = feature_space(particles, features, rows, progress)
+    space = replace(feature_space(particles, features, rows, progress), is_selection=is_selection)
     if not len(space.points):
         raise InputError("There are no particles to search.")
     if len(particles) >= 2**31:

@@ -6,10 +6,11 @@ import numpy as np
 
 from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Muted, Progress
+from haloviewer.finders.shared.background import is_part_of_universe
 from haloviewer.model.features import feature_space, feature_values
-from haloviewer.model.parameters import parse_values
+from haloviewer.model.parameters import as_float, parse_values
 from haloviewer.model.particles import Particles
-from haloviewer.model.run import Run
+from haloviewer.model.run import Clusters, Run
 from haloviewer.model.table_kinds import (
     RADIAL_VELOCITIES,
     abundance_columns,
@@ -21,6 +22,7 @@ AUTO = "auto"
 Features = tuple[str, ...]
 _TRIAL_ROWS = 50_000
 _CLEARLY_BETTER = 1.5  # times the significance; more features must earn their place
+_BY_CHANCE = 5.0  # in sigma, summed over the clusters
 _REDSHIFT_REASON = (
     "these are galaxies with redshifts, and that space allows for a cluster being stretched along "
     "the line of sight"
@@ -60,7 +62,8 @@ def suitable_features(particles: Particles) -> list[Features]:
         motion = tuple(n for n in ("proper_motion", "parallax") if _mostly_known(particles, n))
         position = ("sky",) if "sky" in particles.columns else position
         return [motion, motion + position, position]
-    if "velocity" in particles.columns and particles.box_size is None:
+    is_whole_box = particles.box_size is not None and particles.meta.fills_box
+    if "velocity" in particles.columns and not is_whole_box:
         return [position, (*position, "velocity"), ("velocity",)]
     return [position]
 
@@ -70,11 +73,15 @@ def choose_features(
 ) -> tuple[Features, tuple[str, ...]]:
     """The features, and a notice unless they are just the position.
 
-    For a star table, a trial search in each suitable space decides.
+    For a star table, and for one object with velocities, trial searches decide.
     """
     spaces = suitable_features(particles)
     chosen = spaces[0]
     if chosen == ("position",):
+        moving = (*chosen, "velocity")
+        if moving in spaces and _velocity_helps(particles, rows, progress):
+            reason = "subhaloes and streams stand out better with the velocities"
+            return moving, (f"The features chosen are position, velocity: {reason}.",)
         return chosen, ()
     reason = "the table has no proper motions"
     if is_galaxy_table(particles):
@@ -83,12 +90,15 @@ def choose_features(
         reason = "on the sky, a spectroscopic survey shows only where it pointed"
     elif "proper_motion" in chosen:
         progress.stage("Choosing the features")
-        rows = np.arange(len(particles), dtype=np.int32) if rows is None else rows
-        if len(rows) > _TRIAL_ROWS:
-            rows = np.sort(np.random.default_rng(0).choice(rows, _TRIAL_ROWS, replace=False))
+        rows = _trial_rows(particles, rows)
         best, reason = 0.0, "a star cluster's members share them"
         for features in spaces:
-            found = _highest_significance(particles, features, rows, Muted(progress))
+            clusters = _trial(particles, features, rows, progress)
+            found = 0.0
+            if clusters:
+                # The table as a whole may be a cluster, but that is no reason to add the sky.
+                counts = (2 * clusters.n < len(rows)) | (features == spaces[0])
+                found = float(clusters.columns["significance"][counts].max(initial=0))
             if found > _CLEARLY_BETTER * best:
                 chosen, best, reason = features, found, "clusters stand out best there"
     return chosen, (f"The features chosen are {', '.join(chosen)}: {reason}.",)
@@ -132,17 +142,48 @@ def _mostly_known(particles: Particles, name: str) -> bool:
     return 2 * int(np.isfinite(feature_values(particles, name)).all(axis=1).sum()) > len(particles)
 
 
-def _highest_significance(
+def _velocity_helps(particles: Particles, rows: np.ndarray | None, progress: Progress) -> bool:
+    """It does inside any halo of a simulation, for which a sample would be too sparse a trial."""
+    if not _mostly_known(particles, "velocity"):
+        return False
+    if is_part_of_universe(particles, rows):
+        return True
+    progress.stage("Choosing the features")
+    rows = _trial_rows(particles, rows)
+
+    def structure(clusters: Clusters | None) -> float:
+        """The summed significance of the parts of the whole, above the automatic S."""
+        if not clusters:
+            return 0.0
+        parts = ~clusters.main_body & (2 * clusters.n < len(rows))
+        above = clusters.columns["significance"] - as_float(clusters.thresholds["S"])
+        return float(np.nansum(above[parts]))
+
+    moving = _trial(particles, ("position", "velocity"), rows, progress)
+    if moving and moving.run.result.attrs.get("grown"):  # bound subhaloes are then found whole
+        return structure(moving) > _BY_CHANCE
+    still = _trial(particles, ("position",), rows, progress)
+    return structure(moving) > _CLEARLY_BETTER * structure(still) + _BY_CHANCE
+
+
+def _trial_rows(particles: Particles, rows: np.ndarray | None) -> np.ndarray:
+    rows = np.arange(len(particles), dtype=np.int32) if rows is None else rows
+    if len(rows) > _TRIAL_ROWS:
+        rows = np.sort(np.random.default_rng(0).choice(rows, _TRIAL_ROWS, replace=False))
+    return rows
+
+
+def _trial(
     particles: Particles, features: Features, rows: np.ndarray, progress: Progress
-) -> float:
+) -> Clusters | None:
     from haloviewer.finders.astrolink import FINDER
 
     try:
         space = feature_space(particles, features, rows)
     except InputError:
-        return 0.0  # none of these rows has all the features
+        return None  # none of these rows has all the features
     if not len(space.points):
-        return 0.0
+        return None
     settings = parse_values(FINDER.slow_parameters, {})
-    run = Run(particles, FINDER, features, settings, FINDER.search(space, settings, progress))
-    return float(run.cut().columns["significance"].max(initial=0.0))
+    result = FINDER.search(space, settings, Muted(progress))
+    return Run(particles, FINDER, features, settings, result).cut()

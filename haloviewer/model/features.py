@@ -25,6 +25,7 @@ class FeatureSpace:
     rows: np.ndarray | None  # the input row of each point, ascending; None if that is all of them
     weights: np.ndarray | None  # the points' masses, float64 and positive; None if all are equal
     notices: tuple[str, ...]
+    is_selection: bool = False  # the user chose these rows, to look inside them
 
     @property
     def positions_only(self) -> bool:

@@ -303,6 +303,11 @@ class Clusters(Hierarchy):
             return np.zeros(len(self), bool)
         return self.inner_parts()
 
+    @property
+    def is_host(self) -> np.ndarray:
+        """Which clusters have no parent, and do not lie in a halo that was searched inside."""
+        return (self.parent < 0) & (not self.run.result.attrs.get("in_host"))
+
     def main_branches(self, ids: np.ndarray) -> np.ndarray:
         """A mask over the clusters: those given, their main bodies, theirs in turn, and so on."""
         bodies = np.flatnonzero(self.main_body)

@@ -29,7 +29,7 @@ def cumulative_histogram(plot: Plot, context: PlotContext) -> Chart:
         label += f" ({note.lower()})" if (note := scaling_note(particles)) else ""
     else:
         mass, label = clusters.n.astype(np.float64), "Mass M [particles]"
-    top = clusters.parent < 0
+    top = clusters.is_host
     series = (
         *_cumulative(mass[top], BLUE, "top level"),
         *_cumulative(mass[~top & ~clusters.main_body], ORANGE, "subclusters"),

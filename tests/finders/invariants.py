@@ -9,7 +9,8 @@ POINT_METHODS = [method for method in METHODS if method != "asohf"]
 
 def check_forest(clusters):
     result, segments, ids = clusters.run.result, clusters.segments, np.arange(len(clusters))
-    clusters.run.check_saved()  # or it could be saved, but never opened again
+    if result.arrays:  # a run that a test put together has none
+        clusters.run.check_saved()  # or it could be saved, but never opened again
     assert (result.order.dtype, result.height.dtype) == (np.int32, np.float32)
     assert np.isfinite(result.height).all()
     assert len(set(result.order)) == len(result.order) == len(result.height)

@@ -135,7 +135,8 @@ def test_automatic_settings():
     assert [automatic_k_link(20, d) for d in (1, 2, 3, 6)] == [18, 9, 7, 7]
     particles = three_clumps()
     assert hv.find(particles).result.attrs["adaptive"] == 0
-    assert hv.find(particles, features=["position", "feh"]).result.attrs["adaptive"] == 1
+    mixed = hv.find(particles, features=["position", "feh"], fit="wasserstein")
+    assert mixed.result.attrs["adaptive"] == 1
 
 
 @pytest.mark.parametrize("fit", FITS)
@@ -223,7 +224,10 @@ def test_the_real_halo_has_the_subhaloes_that_the_package_finds(real_data):
     assert 35 <= len(clusters) <= 62
 
 
-@pytest.mark.parametrize("name", ["tipsy/king_sphere_native.bin", "swift_hdf5/swift_glass_16.hdf5"])
-def test_smooth_real_files_have_nothing_significant(real_data, name):
+@pytest.mark.parametrize(
+    ("name", "sizes"),
+    [("tipsy/king_sphere_native.bin", [36_000]), ("swift_hdf5/swift_glass_16.hdf5", [])],
+)
+def test_smooth_real_files_have_no_substructure(real_data, name, sizes):
     run = hv.find(hv.load(real_data / name))
-    assert not len(run.cut(S=run.result.attrs["S"] + 1))
+    assert run.cut(S=run.result.attrs["S"] + 1).n.tolist() == sizes

@@ -11,6 +11,7 @@ from benchmarks.mocks import noise
 from benchmarks.mocks.asohf_tests import COSMOLOGY
 from benchmarks.mocks.halo_profiles import NFW, as_snapshot
 from haloviewer.base.progress import Progress
+from haloviewer.mocks.spheres import directions
 from haloviewer.mocks.star_field import star_field
 from haloviewer.search.advice import advise
 from tests.clumps import best_jaccard, three_clumps
@@ -46,7 +47,8 @@ def test_on_noise_s_is_a_normal_deviate(dimensions, box_size):
 
 @pytest.mark.parametrize("make", scores.NOISE.values())
 def test_noise_seldom_has_a_cluster(make):
-    assert sum(len(hv.find(make(rng, 3000)).cut()) > 0 for rng in generators(20)) <= 2
+    real = [3000] if make is noise.smooth_halo else []
+    assert sum(hv.find(make(rng, 3000)).cut().n.tolist() != real for rng in generators(20)) <= 2
 
 
 @pytest.mark.parametrize("make", [noise.few_heavy, noise.salpeter])
@@ -56,7 +58,7 @@ def test_unequal_masses_give_clustar_no_cluster(make):
 
 def test_a_thin_disc_is_no_noisier_than_a_cube():
     discs = (rng.normal(size=(20_000, 3)) * (1, 1, 0.03) for rng in generators(5))
-    assert sum(len(hv.find(hv.from_arrays(disc)).cut()) > 0 for disc in discs) <= 1
+    assert sum(hv.find(hv.from_arrays(disc)).cut().n.tolist() != [20_000] for disc in discs) <= 1
 
 
 def test_a_broad_low_clump_is_found():
@@ -77,7 +79,7 @@ def test_a_main_body_is_no_surer_than_what_joins_it():
     run = hv.find(noise.smooth_halo(np.random.default_rng(0), 20_000))
     specks, bodies = run.cut(S=2, h_style=0), run.cut(S=2)
     assert len(bodies) > len(specks) > 0
-    assert bodies.columns["significance"].max() == specks.columns["significance"].max()
+    assert bodies.columns["significance"][1:].max() == specks.columns["significance"][1:].max()
 
 
 def test_the_larger_of_two_clusters_counts_whole_despite_a_clump_in_it():
@@ -86,6 +88,25 @@ def test_the_larger_of_two_clusters_counts_whole_despite_a_clump_in_it():
     clusters = hv.find(hv.from_arrays(np.vstack(parts))).cut()
     assert best_jaccard(clusters, np.arange(4000, 4070)) > 0.4
     assert best_jaccard(clusters, np.arange(4070)) > 0.95
+
+
+def test_so_it_does_where_a_still_larger_cluster_leads_the_list():
+    rng = np.random.default_rng(0)
+    shapes = (0, 1, 4000), (1.2, 0.07, 30), ((6.5, 0, 0), 1, 3000), (40, 1, 9000)
+    points = np.vstack([rng.normal(centre, sigma, (n, 3)) for centre, sigma, n in shapes])
+    assert best_jaccard(hv.find(hv.from_arrays(points)).cut(), np.arange(4030)) > 0.9
+
+
+def test_a_steep_cusp_is_no_peak_on_a_field():
+    cusps = (directions(8000, rng) * rng.random((8000, 1)) for rng in generators(8))
+    assert sum(len(hv.find(hv.from_arrays(cusp)).cut()) > 1 for cusp in cusps) <= 1
+
+
+def test_a_rich_cluster_with_a_flat_core_is_a_peak_on_its_field():
+    rng = np.random.default_rng(0)
+    ball = 0.5 * directions(4000, rng) * rng.random((4000, 1)) ** (1 / 3)
+    clusters = hv.find(hv.from_arrays(np.vstack([ball, rng.standard_t(4, (3000, 3))]))).cut()
+    assert best_jaccard(clusters, np.arange(4000)) > 0.75
 
 
 def test_in_a_universe_haloes_end_at_their_edges():

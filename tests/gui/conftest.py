@@ -13,7 +13,7 @@ from haloviewer.app.actions.saving import own_folder
 from haloviewer.gui.launch import new_window
 from haloviewer.model.particles import Particles
 from tests.clumps import three_clumps, write_csv
-from tests.gui.driver import Driver, wait_until
+from tests.gui.driver import POSITION, Driver, wait_until
 
 GUI = Path(gui.__file__).parent
 
@@ -73,11 +73,11 @@ def clumps_file(tmp_path_factory):
 @pytest.fixture
 def app(new_driver, clumps_file):
     """The three clumps, which are the clusters 0, 1 and 2."""
-    return new_driver().open(clumps_file, S=5)
+    return new_driver().open(clumps_file, features=POSITION, S=5)
 
 
 @pytest.fixture(params=["cpu", "vispy"])
 def each_renderer(request, new_driver, clumps_file):
-    driver = new_driver(request.param).open(clumps_file, S=5)
+    driver = new_driver(request.param).open(clumps_file, features=POSITION, S=5)
     assert driver.window.viewer.renderer_in_use == request.param
     return driver

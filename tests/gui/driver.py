@@ -12,6 +12,7 @@ from haloviewer.app.actions.opening import Request
 from haloviewer.batch.series import Search
 
 LEFT, RIGHT = Qt.MouseButton.LeftButton, Qt.MouseButton.RightButton
+POSITION = ("position",)  # in phase space, the field of the three clumps is a fourth cluster
 NONE = Qt.KeyboardModifier.NoModifier
 CTRL, SHIFT = Qt.KeyboardModifier.ControlModifier, Qt.KeyboardModifier.ShiftModifier
 
@@ -66,15 +67,15 @@ class Driver:
             card.findChildren(QToolButton)[-1].click()
         self.settle()
 
-    def open(self, path, method="astrolink", **values):
+    def open(self, path, method="astrolink", features=("auto",), **values):
         self.window.saver.give_up()
-        self.window.opener.open(Request(path, Search(method, values=values)))
+        self.window.opener.open(Request(path, Search(method, features, values)))
         self.settle()
         return self
 
-    def show(self, particles, method="astrolink", **values):
+    def show(self, particles, method="astrolink", features=("auto",), **values):
         self.window.saver.give_up()
-        self.window.opener.open_particles(particles, Search(method, values=values))
+        self.window.opener.open_particles(particles, Search(method, features, values))
         self.settle()
         return self
 

@@ -28,6 +28,8 @@ _NFW_MASS = np.log1p(_EXTENT) - _EXTENT / (1 + _EXTENT)
 _MEAN_RADIUS = (_EXTENT - np.log1p(_EXTENT) - _NFW_MASS) / (_EXTENT * _NFW_MASS)
 # A particle just outside a sphere may belong to it, once its own mass is counted.
 SPHERE_MARGIN = 1.1
+# In virial radii: how far an outweighed host's centre may lie from the potential's minimum.
+_OFF_CENTRE = 0.2
 
 Columns = dict[str, np.ndarray]
 
@@ -56,7 +58,7 @@ def measure_overdensities(
     for i in np.flatnonzero(outweighed):
         progress.check()
         deepest = _distance_to_minimum(matter, centres[i : i + 1], virial[i])
-        central[i] = deepest <= outermost[hosts[i]]
+        central[i] = deepest <= min(outermost[hosts[i]], _OFF_CENTRE * virial[i])
 
     widest = min(units.thresholds, key=units.thresholds.__getitem__)
     radii = SPHERE_MARGIN * reach(widest, np.flatnonzero(central))

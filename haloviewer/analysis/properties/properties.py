@@ -72,7 +72,7 @@ def measure_cluster(clusters: Clusters, i: int, progress: Progress | None = None
             rows,
             progress or Progress(),
             clusters.centres(ids),
-            top=clusters.parent[i] < 0,
+            top=clusters.is_host[i],
         )
         found = _as_properties(particles, measured, profiles)
         _add_table_properties(found, particles, clusters.run.features, rows)
@@ -194,7 +194,7 @@ def _general_table(
         groups = centre_groups(
             particles, *members.of(ids, progress), progress, clusters.centres(ids)
         )
-        binding, top = binding_of(particles, units, groups, progress), clusters.parent[ids] < 0
+        binding, top = binding_of(particles, units, groups, progress), clusters.is_host[ids]
         table[which] = measure_groups(particles, units, groups, binding, top, progress)
         known[which] = True
 
@@ -231,7 +231,7 @@ def _measure_rows(
 
 def _cache_keys(clusters: Clusters) -> np.ndarray:
     """What properties depend on: the members, being a host, and any centre that a finder gave."""
-    keys = fingerprints(clusters) + (clusters.parent < 0)
+    keys = fingerprints(clusters) + clusters.is_host
     centres = clusters.centres(np.arange(len(clusters)))
     return keys if centres is None else keys + centres.view(np.uint64).sum(axis=1)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Progress
-from haloviewer.finders.astrolink.hierarchy import LonePeak, chosen_ranges
+from haloviewer.finders.astrolink.hierarchy import SUBCLUSTER, LonePeak, chosen_ranges
 from haloviewer.finders.astrolink.saved import check_mergers
 from haloviewer.finders.fof import field_haloes
 from haloviewer.finders.shared.assemble import assemble, nest_ranges
@@ -29,10 +29,7 @@ class AstroLink(DomainFinder):
         'subhaloes, is haloviewer\'s own. fit="likelihood" gives the method of the paper, and '
         'fit="wasserstein" that of the astrolink package.'
     )
-    why_empty = (
-        "Nothing stands out from the noise. One smooth halo or field is the whole data set, "
-        "and no cluster."
-    )
+    why_empty = "Nothing stands out from the noise."
     parameters = (
         Parameter(
             "k_den",
@@ -57,8 +54,8 @@ class AstroLink(DomainFinder):
             "Adaptive scaling",
             int,
             None,
-            "Rescale every feature to unit variance. Auto does so unless all are positions, "
-            "or a star table's astrometry.",
+            "Rescale every feature to unit variance. Auto leaves positions and a star table's "
+            "astrometry as they are, and divides other features by their median radius.",
             choices={0: "as they are", 1: "rescaled"},
         ),
         Parameter(
@@ -107,6 +104,10 @@ class AstroLink(DomainFinder):
         least = as_float(run.result.attrs["S"] if thresholds["S"] is None else thresholds["S"])
         found = chosen_ranges(run, least, bool(thresholds["h_style"]))
         segments, parent = nest_ranges(found.start, found.stop, len(run.result.order))
+        tested = found.significance < np.inf
+        columns = {"significance": np.where(tested, found.significance, np.nan)}
+        if run.result.attrs.get("grown"):  # the search has told the main bodies from the subhaloes
+            columns["main_body"] = found.kind != SUBCLUSTER
         return assemble(
             run,
             {**thresholds, "S": least},
@@ -114,9 +115,7 @@ class AstroLink(DomainFinder):
             parent,
             found.start,
             variant=found.kind,
-            columns={
-                "significance": np.where(found.significance < np.inf, found.significance, np.nan)
-            },
+            columns=columns,
             column_units={"significance": "sigma"},
         )
 
@@ -146,7 +145,7 @@ class AstroLink(DomainFinder):
 
     def histogram(self, run: Run) -> Histogram:
         significance = run.result.arrays["smaller_significance"]
-        significance = significance[significance < np.inf]  # field haloes are not tested
+        significance = significance[np.isfinite(significance)]  # field haloes are not tested
         if peak := run.result.attrs.get("lone_peak"):
             significance = np.append(significance, cast(LonePeak, peak)[1])
         edges = np.arange(-3.0, self.slider_range(run, self.parameters[-2])[1] + 0.3, 0.25)

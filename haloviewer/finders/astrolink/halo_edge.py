@@ -15,10 +15,14 @@ from haloviewer.finders.astrolink.poisson import PoissonTest
 from haloviewer.finders.shared.background import mean_background, point_masses, points_of_type
 from haloviewer.model.features import FeatureSpace
 from haloviewer.model.segments import running_sum
+from haloviewer.spatial.grouping import evenly_spaced
 
 # Times the mean: the local density at which friends of friends ends for b = 0.2 (More et al. 2011).
 EDGE = 80.0
-_WHOLE = 0.8  # a halo with this share of the points is what was searched, and no cluster in it
+_CLOUD_EDGE = 10.0  # likewise, for a cloud of even density
+_EVEN = 0.45  # the most scatter of a cloud's log density, over its mean height above that edge
+_LARGE = 10  # times k_den; a smaller group is even because the kernels smooth it
+_SAMPLE = 128
 
 
 def log_edge_density(space: FeatureSpace) -> float | None:
@@ -38,32 +42,60 @@ def log_edge_density(space: FeatureSpace) -> float | None:
 
 def end_at_edges(
     mergers: Mergers, test: PoissonTest, log_edge: float, least: float, progress: Progress
-) -> tuple[Mergers, bool]:
-    """The mergers with each group cut back to its first halo, and whether the list's first is.
+) -> tuple[Mergers, int, float]:
+    """The mergers with each group cut back to its first halo; and the list's first halo.
 
-    That one joins nothing, so it gets a merger of its own. A thinner group keeps its densest few
-    points. Until a halo reaches the significance `least`, as at high redshift, nothing changes.
+    That one joins nothing, so its size and significance are given apart; 0 if there is none. A
+    thinner group keeps its densest few points. Until a halo reaches the significance `least`, as
+    at high redshift, nothing changes.
     """
     groups, count = test.groups, len(test.groups.order)
     if np.median(groups.log_density[:: count // 10_000 + 1]) < log_edge - math.log10(3 * EDGE):
-        return mergers, False  # far thinner than the universe: a subsample, or the units are wrong
-    thin = np.flatnonzero(groups.saddle < log_edge)
-    first, stop = np.append(groups.middle[thin], 0), np.append(mergers.stop[thin], count)
-    outside = np.append(np.flatnonzero(groups.log_density < log_edge), count)
-    joins = np.append(np.sort(groups.middle[thin]), count)
-    last = np.maximum(outside[np.searchsorted(outside, first)], first + test.k_den // 2)
-    last = np.minimum(last, np.minimum(joins[np.searchsorted(joins, first, "right")], stop))
+        return mergers, 0, 0.0  # far thinner than the universe: a subsample, or wrong units
+    edge, saddle = np.full(count, log_edge, np.float32), groups.saddle
+    for cloud in _even_clouds(test, mergers, log_edge - math.log10(EDGE / _CLOUD_EDGE)):
+        edge[cloud] -= math.log10(EDGE / _CLOUD_EDGE)
     progress.check()
-    excess = math.log(10) * (range_means(running_sum(groups.log_density), first, last) - log_edge)
+    thin = np.flatnonzero(saddle < edge[groups.middle])
+    first, last = _first_haloes(test, mergers, thin, edge)
+    progress.check()
+    excess = math.log(10) * (
+        range_means(running_sum(groups.log_density), first, last) - edge[first]
+    )
     found = test.significance(first, last, excess)
-    found[last - first > _WHOLE * count] = -np.inf
     if found.max() < least:
-        return mergers, False
+        return mergers, 0, 0.0
 
     start, middle, stop, larger, smaller = (each.copy() for each in mergers)
     larger[thin], stop[thin] = -np.inf, last[:-1]
     smaller[thin] = np.maximum(smaller[thin], np.where(found > least, found, -np.inf)[:-1])
-    mergers = Mergers(start, middle, stop, larger, smaller)
-    if found[-1] < least:
-        return mergers, False
-    return Mergers(*map(np.append, mergers, (0, 0, last[-1], -np.inf, found[-1]))), True
+    size = int(last[-1]) if found[-1] >= least else 0
+    return Mergers(start, middle, stop, larger, smaller), size, float(found[-1])
+
+
+def _first_haloes(
+    test: PoissonTest, mergers: Mergers, thin: np.ndarray, edge: np.ndarray | float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The range above the `edge` that begins each `thin` merger's group, and last the list's."""
+    groups, count = test.groups, len(test.groups.order)
+    first, stop = np.append(groups.middle[thin], 0), np.append(mergers.stop[thin], count)
+    outside = np.append(np.flatnonzero(groups.log_density < edge), count)
+    joins = np.append(np.sort(groups.middle[thin]), count)
+    last = np.maximum(outside[np.searchsorted(outside, first)], first + test.k_den // 2)
+    return first, np.minimum(last, np.minimum(joins[np.searchsorted(joins, first, "right")], stop))
+
+
+def _even_clouds(test: PoissonTest, mergers: Mergers, log_level: float) -> list[slice]:
+    """The bodies that stand level above this density, and so have an edge of their own.
+
+    A contour that is near their density would cut them to pieces. In a halo or a filament, the
+    number of points instead grows steadily as the density falls.
+    """
+    groups = test.groups
+    thin = np.flatnonzero(groups.saddle < log_level)
+    first, last = _first_haloes(test, mergers, thin, log_level)
+    first, last = (each[last - first >= _LARGE * test.k_den] for each in (first, last))
+    above = groups.log_density[evenly_spaced(first, last, _SAMPLE)] - log_level
+    mean = above.mean(axis=1)
+    even = (above.std(axis=1) < _EVEN * mean) & (mean < 2 * math.log10(EDGE / _CLOUD_EDGE))
+    return [slice(*each) for each in zip(first[even].tolist(), last[even].tolist(), strict=True)]

@@ -6,14 +6,11 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from haloviewer.finders.astrolink.mergers import MAJOR, Mergers
-from haloviewer.finders.shared.field_stars import are_field_peaks
-from haloviewer.model.features import FeatureSpace
+from haloviewer.finders.astrolink.mergers import MAJOR
 from haloviewer.model.run import Run
 
-_SUBCLUSTER, _MAIN_BODY, _LONE_PEAK, _WHOLE_BODY = range(4)
-_FAR_SURER = 3.0
-_MAJOR = range(5)
+SUBCLUSTER, _MAIN_BODY, _LONE_PEAK, _WHOLE_BODY = range(4)
+_FAR_HIGHER = 3.0
 LonePeak = tuple[int, float]  # its size and its significance
 
 
@@ -28,7 +25,7 @@ def chosen_ranges(run: Run, least: float, with_main_bodies: bool) -> Ranges:
     """The clusters of significance `least` or more, an outer one before those inside it."""
     groups = run.result.arrays
     smaller = np.flatnonzero(groups["smaller_significance"] >= least)
-    sides = [(smaller, ("middle", "stop", "smaller_significance"), _SUBCLUSTER)]
+    sides = [(smaller, ("middle", "stop", "smaller_significance"), SUBCLUSTER)]
     if with_main_bodies:
         larger = _main_bodies(run, smaller, least)
         names = ("start", "middle", "larger_significance")
@@ -47,28 +44,6 @@ def chosen_ranges(run: Run, least: float, with_main_bodies: bool) -> Ranges:
     return Ranges(*(each[order] for each in found))
 
 
-def drop_field_peaks(
-    space: FeatureSpace, order: np.ndarray, mergers: Mergers, peak: LonePeak | None, least: float
-) -> tuple[LonePeak | None, int]:
-    """Sets the significance of the field stars' peaks to 0, for the larger and the smaller groups.
-
-    Returns the lone peak unless it is such a peak, and the size of the smallest that reached
-    `least`, or 0.
-    """
-    size, of_peak = (np.array([each]) for each in peak or (1, 0.0))
-    sizes: list[int] = []
-    for start, stop, significance in (
-        (mergers.start, mergers.middle, mergers.larger_significance),
-        (mergers.middle, mergers.stop, mergers.smaller_significance),
-        (np.zeros_like(size), size, of_peak),
-    ):
-        at = np.flatnonzero(significance > 2)
-        at = at[are_field_peaks(space, order, start[at], stop[at])]
-        sizes += (stop - start)[at[significance[at] >= least]].tolist()
-        significance[at] = 0.0
-    return peak if of_peak[0] else None, min(sizes, default=0)
-
-
 def _main_bodies(run: Run, smaller: np.ndarray, least: float) -> np.ndarray:
     """The mergers whose larger group is a cluster, given those whose smaller group is one."""
     groups = run.result.arrays
@@ -84,17 +59,21 @@ def _main_bodies(run: Run, smaller: np.ndarray, least: float) -> np.ndarray:
 
 
 def _whole_bodies(groups: Mapping[str, np.ndarray], least: float) -> np.ndarray:
-    """Major mergers that are far surer than all before them on their branch, one for each.
+    """For each branch, the first major merger that is far more significant than all before it.
 
     Of two like clusters the larger thus counts whole, even if a faint clump splits off its core.
     """
     at = np.flatnonzero(groups["larger_significance"] >= max(least, 1.0))
     at = at[np.argsort(groups["start"][at], kind="stable")]
     start, middle, stop = (groups[name][at] for name in ("start", "middle", "stop"))
-    sureness = np.log(groups["larger_significance"][at]) + 100.0 * start  # each branch afresh
-    surer = sureness[1:] > np.maximum.accumulate(sureness)[:-1] + math.log(_FAR_SURER)
+    log_significance = (
+        np.log(groups["larger_significance"][at]) + 100.0 * start
+    )  # each branch afresh
+    higher = log_significance[1:] > np.maximum.accumulate(log_significance)[:-1] + math.log(
+        _FAR_HIGHER
+    )
     major = (stop - middle >= MAJOR * (middle - start))[1:]
-    return _innermost(groups["start"], at[1:][surer & major & (start[1:] == start[:-1])])
+    return _innermost(groups["start"], at[1:][higher & major & (start[1:] == start[:-1])])
 
 
 def _innermost(start: np.ndarray, mergers: np.ndarray) -> np.ndarray:
@@ -104,9 +83,9 @@ def _innermost(start: np.ndarray, mergers: np.ndarray) -> np.ndarray:
 
 
 def _with_lone_peak(found: Ranges, size: int, significance: float) -> Ranges:
-    """A first main body of half its size or more is the same cluster, unless it is far surer."""
+    """A first main body of over half its size is the same cluster, unless far more significant."""
     same = (found.start == 0) & (2 * found.stop >= size)
-    same &= (found.stop <= size) | (found.significance < _FAR_SURER * significance)
+    same &= (found.stop <= size) | (found.significance < _FAR_HIGHER * significance)
     stop = found.stop[same].min(initial=size)
     peak = 0, stop, found.significance[same].max(initial=significance), _LONE_PEAK
     return Ranges(*(np.append(each[~same], one) for each, one in zip(found, peak, strict=True)))

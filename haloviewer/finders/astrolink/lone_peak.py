@@ -12,7 +12,7 @@ from scipy import special
 
 from haloviewer.base.periodic import nearest_image
 from haloviewer.finders.astrolink.excess import range_means
-from haloviewer.finders.astrolink.mergers import MAJOR, Mergers
+from haloviewer.finders.astrolink.mergers import Mergers
 from haloviewer.finders.astrolink.poisson import PoissonTest
 from haloviewer.finders.shared.aggregation import Aggregation
 from haloviewer.model.segments import running_sum
@@ -37,11 +37,8 @@ def lone_peak(test: PoissonTest, mergers: Mergers, least: float) -> tuple[int, f
     groups, k_den = test.groups, test.k_den
     count = len(groups.order)
     significant = mergers.smaller_significance >= least
-    joins = np.flatnonzero(groups.start == 0)
-    middle, stop = groups.middle[joins], groups.stop[joins]
-    rivals = middle[significant[joins] & (mergers.stop[joins] - middle > MAJOR * middle)]
-    linked = middle[~groups.linked[joins]].min(initial=count)
-    end = min(rivals.min(initial=count), int(_LARGEST_SHARE * linked))
+    linked = groups.middle[(groups.start == 0) & ~groups.linked].min(initial=count)
+    end = int(_LARGEST_SHARE * linked)
     if end <= k_den:
         return None
     level = np.minimum.accumulate(groups.log_density[:linked])
@@ -57,7 +54,7 @@ def lone_peak(test: PoissonTest, mergers: Mergers, least: float) -> tuple[int, f
     for _ in range(2 if _LN_10 * (own[:edge].mean() - level[foot - 1]) > 1 else 0):
         field = own[min(edge + edge // 4, foot) :][:edge].mean()
         edge = _best_edge(own[: min(foot, end)], float(field))
-    edge = middle[(middle < edge) & (edge < stop)].min(initial=edge)  # it may not split a group
+    edge = mergers.nearest_gap(edge)
     return (int(edge), float(-special.ndtri_exp(log_chance))) if edge >= k_den // 2 else None
 
 
@@ -76,7 +73,7 @@ def _along_list(test: PoissonTest, own: np.ndarray, level: np.ndarray) -> tuple[
     excess = _LN_10 * (range_means(running_sum(own), first, size) - level[foot - 1])
     inner, outer = (n + special.xlogy(n, foot / np.maximum(n, 1)) for n in (first, size))
     excess -= slope * (outer - inner) / (size - first)
-    found = test.significance(first, size, excess) - test.shift_by_edges(first)
+    found = test.significance(first, size, excess)
     return special.log_ndtr(-found.max()) + math.log(_TRIALS), int(foot[found.argmax()])
 
 

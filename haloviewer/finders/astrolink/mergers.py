@@ -1,6 +1,7 @@
 """The significance and the extent of both groups of every merger, against random points."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +15,16 @@ from haloviewer.model.segments import running_sum
 from haloviewer.spatial.threads import map_chunks
 
 FALSE_ALARMS = 0.02  # the share of data sets of pure noise in which a group passes the automatic S
-S_IN_HALOES = 3.5  # 1 group of noise in 4,000 passes
+S_IN_HALOES = 3.7  # 1 group of noise in 9,000 passes
+WHOLE = 0.8  # a part with this share of the points of a whole is the same thing
 MAJOR = 0.25  # the least ratio of sizes in a major merger
 _EVEN = 2.5  # about twice the noise of ln(density), times the root of k_den
-_AS_SURE, _MUCH_SMALLER = 0.9, 0.75
+_NEVER_BY_CHANCE = 2.0  # an excess that is not worth testing
+_AS_SIGNIFICANT, _MUCH_SMALLER = 0.9, 0.75
+_UNRESOLVED = 2.9  # in sigma: just below the lowest automatic S
 _GROUPS_PER_TASK = 1 << 13
-# Steep gradients raise all groups alike, which the lower part of their distribution shows.
-# Real groups can add no more than the cap.
+# Edges and steep gradients raise all groups alike, which the lower part of their distribution
+# shows. Real groups can add no more than the cap.
 _BULK, _SHIFTS = 0.3, (-0.15, 0.7)
 
 
@@ -33,6 +37,22 @@ class Mergers(NamedTuple):
     larger_significance: np.ndarray  # -inf where the group is no cluster at any S
     smaller_significance: np.ndarray
 
+    def take(self, which: np.ndarray | slice) -> "Mergers":
+        return Mergers(*(each[which] for each in self))
+
+    def shifted(self, by: int) -> "Mergers":
+        return self._replace(start=self.start + by, middle=self.middle + by, stop=self.stop + by)
+
+    def nearest_gap(self, index: int) -> int:
+        """The sorted index itself, or else the nearer end of the outermost group that it splits."""
+        splits = (self.middle < index) & (index < self.stop)
+        before, after = self.middle[splits].min(initial=index), self.stop[splits].max(initial=index)
+        return int(before if index - before <= after - index else after)
+
+    @staticmethod
+    def joined(parts: Sequence["Mergers"]) -> "Mergers":
+        return Mergers(*map(np.concatenate, zip(*parts, strict=True)))
+
 
 def automatic_s(test: PoissonTest) -> float:
     """In field haloes it is fixed, so that a halo's clusters do not depend on the box's size."""
@@ -42,7 +62,7 @@ def automatic_s(test: PoissonTest) -> float:
 
 
 def weigh_mergers(test: PoissonTest, progress: Progress) -> Mergers:
-    """A main body is a cluster only because the smaller group is one, so it is no surer."""
+    """A main body is a cluster only because the smaller group is one, so it is rated no higher."""
     groups = test.groups
     start, middle, stop = groups.start, groups.middle, groups.stop.copy()
     larger_excess, excess = (each + test.gap for each in excesses(groups))
@@ -62,10 +82,10 @@ def weigh_mergers(test: PoissonTest, progress: Progress) -> Mergers:
     apart = np.flatnonzero(~groups.linked)
     larger[np.delete(apart, np.unique(start[apart], return_index=True)[1])] = -np.inf
 
-    shift = test.shift_by_edges(start)
+    shift = 0.0
     if test.haloes is None and len(start):
-        left = np.quantile(smaller - shift, _BULK) - special.ndtri(_BULK)
-        shift += np.clip(left * len(start) / (len(start) + 20), *_SHIFTS)
+        left = np.quantile(smaller, _BULK) - special.ndtri(_BULK)
+        shift = float(np.clip(left * len(start) / (len(start) + 20), *_SHIFTS))
     least = automatic_s(test) + shift
     progress.check()
     inner, outer, found = _cores(test, larger, smaller, larger_excess, least + 1)
@@ -79,6 +99,10 @@ def weigh_mergers(test: PoissonTest, progress: Progress) -> Mergers:
 
     hosts, own = _own_excess(middle, stop, excess, np.flatnonzero(smaller >= least))
     smaller[hosts] = test.significance(middle[hosts], stop[hosts], own)
+    # The kernels cannot resolve a group with fewer points than one point has links.
+    smaller = np.where(
+        stop - middle < test.k_link, np.minimum(smaller, shift + _UNRESOLVED), smaller
+    )
     return Mergers(start, middle, stop, np.minimum(larger, smaller) - shift, smaller - shift)
 
 
@@ -87,7 +111,7 @@ def _cores(
     larger: np.ndarray,
     smaller: np.ndarray,
     excess: np.ndarray,
-    least: np.ndarray,
+    least: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The mergers at which branches should end, those at which they do, and the significances.
 
@@ -102,13 +126,18 @@ def _cores(
     inner, outer = inner[joins], outer[joins]
     start, middle, stop = groups.start[inner], groups.middle[inner], groups.stop[outer]
     rest = range_means(running_sum(groups.log_density), middle, stop) - groups.saddle[outer]
-    fits = math.log(10) * rest < _EVEN / math.sqrt(test.k_den)
-    fits &= groups.linked[outer] & (middle - start < _MUCH_SMALLER * (stop - start))
-    fits &= larger[inner] > _AS_SURE * smaller[outer]
+    fits = groups.linked[outer] & (middle - start < _MUCH_SMALLER * (stop - start))
+    fits &= larger[inner] > _AS_SIGNIFICANT * smaller[outer]
+    # The rest is noise if it is even, or is no more uneven than a line is by chance.
+    rest *= math.log(10)
+    uneven = fits & (rest >= _EVEN / math.sqrt(test.k_den))
+    at = np.flatnonzero(uneven & (rest < _NEVER_BY_CHANCE))
+    uneven[at] = test.significance(middle[at], stop[at], rest[at]) >= least - 1
+    fits &= ~uneven
     first = np.flatnonzero(fits)[np.unique(start[fits], return_index=True)[1]]
     inner, outer = inner[first], outer[first]
     found = test.significance(start[first], middle[first], excess[inner])
-    kept = found > np.maximum(_AS_SURE * smaller[outer], least[outer])
+    kept = found > np.maximum(_AS_SIGNIFICANT * smaller[outer], least)
     return inner[kept], outer[kept], found[kept]
 
 

@@ -23,7 +23,10 @@ from haloviewer.spatial.grouping import evenly_spaced
 
 _SAMPLE = 32  # points that give a group's shape
 _PEAK_BIAS = 1.1  # a peak seems to have fewer dimensions than it does, by about this factor
-_LINE, _NO_LINE = 1.2, 1.5  # participation ratios of a group's principal axes; 1 is a line
+_LINE, _NO_LINE = 0.15, 0.25  # the variance along the second principal axis over the first's
+_UNEVEN_LINE = 0.6  # in sigma: the scatter across a stream adds this to the noise along it
+_WORTH_A_SHAPE = 2.5  # in sigma; the automatic S is never lower than 3
+_FIELD_BELOW = 0.5  # in dex below a group's lowest density
 _AROUND = 10  # times k_den
 _RARELY_UNLINKED = 1e-4
 
@@ -55,15 +58,6 @@ class PoissonTest:
         rare = self._model.unlinked_share(len(self.period)) < _RARELY_UNLINKED
         return np.asarray(~self.groups.linked * rare * math.log(max(self.k_link - 1, 1)))
 
-    def shift_by_edges(self, start: np.ndarray) -> np.ndarray:
-        """How much too high the significances are, where kernels reach the data's edges.
-
-        Fitted to random points in open cubes of 2 to 8 dimensions.
-        """
-        first, last = self._part_around(start)
-        reach = (self.k_den / (last - first)) ** (1 / len(self.period))
-        return np.asarray(1.1 * np.maximum(reach - 0.06, 0.0) * np.mean(self.period == 0))
-
     def significance(
         self,
         start: np.ndarray,
@@ -82,19 +76,20 @@ class PoissonTest:
             excess = excess / range_means(self._mass_noise, start, stop)
         found = self._model.significance(size, excess * dimensions / features, dimensions)
 
-        at = np.flatnonzero((found > 0) & (stop - start >= self.k_den) & matters & (features > 1))
-        linear, thin = self._shapes(start[at], stop[at])
+        at = np.flatnonzero((found > _WORTH_A_SHAPE) & matters & (features > 1))
+        thin = self._thinness(start[at], stop[at])
         # Across a line that is many kernels wide, the noise of them all must conspire.
-        across = excess[at] - (1 - thin) * self._model.median(size[at], dimensions[at])
-        across /= thin * features / dimensions[at]
-        as_line = self._model.significance(size[at] * thin**2, across, 1)
-        found[at] -= linear * np.maximum(found[at] - as_line, 0)
+        across = excess[at] * dimensions[at] / features
+        across -= (1 - thin) * self._model.median(size[at], dimensions[at])
+        as_line = self._model.significance(size[at] * thin**2, across / thin, 1) - _UNEVEN_LINE
+        found[at] -= self._linearity(start[at], stop[at]) * np.maximum(found[at] - as_line, 0)
         return np.maximum(found, LOWEST_SIGNIFICANCE)
 
     def noise_factor(self, size: int) -> float:
-        """How much twins and unequal masses add to the noise of the list's first points."""
+        """How much twins, unequal masses and thinness add to the noise of the first points."""
         by_mass = 1.0 if self._mass_noise is None else self._mass_noise[size] / size
-        return float(by_mass * math.sqrt(self.kernels.multiplicity))
+        filled = np.clip(self._dimensions(np.array(0), np.array(size)), 1, len(self.period))
+        return float(by_mass * math.sqrt(self.kernels.multiplicity) * len(self.period) / filled)
 
     def _part_around(self, index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         edges = np.array([0, len(self.points)]) if self.haloes is None else self.haloes
@@ -106,22 +101,45 @@ class PoissonTest:
         filling = np.minimum(range_means(self._sums["filling"], start, stop) / 255, 0.999)
         return np.asarray(2 * filling / (1 - filling))
 
-    def _shapes(self, start: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """How far each range is a line, and 1 / sqrt(kernels across it), both from 0 to 1."""
-        rows = self.groups.order[evenly_spaced(start, stop, _SAMPLE)]
-        points = self.points[rows].astype(np.float64)
-        offsets = nearest_image(points - points[:, :1], self.period) * self.scale
-        offsets -= offsets.mean(axis=1, keepdims=True)
-        reach = np.maximum(np.abs(offsets).max(axis=(1, 2), initial=0), np.finfo(float).tiny)
-        offsets /= reach[:, None, None]
-        moments = offsets.transpose(0, 2, 1) @ offsets / _SAMPLE
-        trace, squares = np.einsum("gii->g", moments), np.einsum("gij,gij->g", moments, moments)
+    def _linearity(self, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
+        """From 0 to 1: how far the dense points about each range lie along a line.
+
+        They are drawn from the list on both sides of the range. Only the nearest quarter count,
+        so that a ring is a line too.
+        """
+        first, last = self._part_around(start)
+        beyond = 2 * np.maximum(stop - start, _AROUND * self.k_den)
+        first, last = np.maximum(start - beyond, first), np.minimum(stop + beyond, last)
+        drawn, log_density = evenly_spaced(first, last, 4 * _SAMPLE), self.groups.log_density
+        offsets = self._offsets(drawn, start)
+        dense = log_density[drawn] >= log_density[stop - 1, None] - _FIELD_BELOW
+        squared = np.where(dense, np.einsum("gij,gij->gi", offsets, offsets), np.inf)
+        nearest = np.argsort(squared, axis=1)[:, :_SAMPLE, None]
+        counted = np.maximum(dense.sum(axis=1) // 4, _SAMPLE // 3)[:, None, None]
+        weight = np.arange(_SAMPLE)[:, None] < counted
+        offsets = weight * np.take_along_axis(offsets, nearest, axis=1)
+        offsets = weight * (offsets - offsets.sum(axis=1, keepdims=True) / counted)
+        offsets /= np.abs(offsets).max(axis=(1, 2), keepdims=True, initial=np.finfo(float).tiny)
+        variances = np.linalg.eigvalsh(offsets.transpose(0, 2, 1) @ offsets)[:, -2:]
         with np.errstate(all="ignore"):
-            linear = (_NO_LINE - trace**2 / squares) / (_NO_LINE - _LINE)
-            length = reach * np.sqrt(12 * squares / trace)
-            radius = np.exp(self.kernels.log_radius[rows].mean(axis=1, dtype=np.float64))
-            thin = np.sqrt(self.k_den * length / (2 * radius * (stop - start)))
-        return np.nan_to_num(linear).clip(0, 1), np.nan_to_num(thin).clip(1e-3, 1)
+            ratio = np.nan_to_num(variances[:, 0] / variances[:, -1], nan=1.0)
+        return np.interp(ratio, (_LINE, _NO_LINE), (1.0, 0.0))
+
+    def _thinness(self, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
+        """1 / sqrt(kernels across each range), if it is a line."""
+        drawn = evenly_spaced(start, stop, _SAMPLE)
+        log_radius = self.kernels.log_radius[self.groups.order[drawn]]
+        with np.errstate(all="ignore"):
+            length = np.sqrt(12 * self._offsets(drawn, start).var(axis=1).sum(axis=1))
+            diameter = 2 * np.exp(log_radius.mean(axis=1, dtype=np.float64))
+            thin = np.sqrt(self.k_den * length / (diameter * (stop - start)))
+        return np.nan_to_num(thin).clip(1e-3, 1)
+
+    def _offsets(self, indices: np.ndarray, origin: np.ndarray) -> np.ndarray:
+        """Of each row of sorted indices from its origin, in the scaled features."""
+        points, order = self.points, self.groups.order
+        offsets = points[order[indices]].astype(np.float64) - points[order[origin], None]
+        return np.asarray(nearest_image(offsets, self.period) * self.scale)
 
     @cached_property
     def _model(self) -> NullModel:

@@ -1,18 +1,30 @@
-"""AstroLink's slow stage: the ordered list, and then the significance of each group."""
+"""AstroLink's slow stage. With the default fit it has five steps, which the manual describes:
+
+1. scale the features (`scaling`);
+2. order the points, as a whole or in each field halo (`ordering`);
+3. test each group against noise (`mergers`);
+4. find the outer edges: of haloes, of a lone peak, of the body that fills the data (`extents`);
+5. let bound subhaloes grow past their saddles (`regrouping`).
+"""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Progress
-from haloviewer.finders.astrolink import beta_fit, halo_edge, in_haloes, lone_peak
-from haloviewer.finders.astrolink.hierarchy import drop_field_peaks
+from haloviewer.finders.astrolink import beta_fit, extents, ordering, scaling
+from haloviewer.finders.astrolink.lone_peak import foot_of_lone_peak
 from haloviewer.finders.astrolink.mergers import S_IN_HALOES, Mergers, automatic_s, weigh_mergers
 from haloviewer.finders.astrolink.poisson import PoissonTest
-from haloviewer.finders.fof.field_haloes import POSITION_WEIGHT, field_haloes, own_scale
-from haloviewer.finders.shared.aggregation import Aggregation, aggregate, aggregate_basins
-from haloviewer.finders.shared.basins import find_basins
+from haloviewer.finders.astrolink.regrouping import with_grown_subhaloes
+from haloviewer.finders.fof.field_haloes import (
+    FieldHaloes,
+    field_haloes,
+    own_scale,
+)
+from haloviewer.finders.shared.aggregation import Aggregation, aggregate
 from haloviewer.finders.shared.density import (
     automatic_k_link,
     density_label,
@@ -20,103 +32,146 @@ from haloviewer.finders.shared.density import (
     unit_variance_scale,
     varying_axes,
 )
-from haloviewer.finders.shared.field_stars import astrometric_scale, field_notice
+from haloviewer.finders.shared.field_stars import astrometric_scale
+from haloviewer.finders.shared.spreads import vector_names
 from haloviewer.model.features import FeatureSpace
 from haloviewer.model.parameters import Json, Values, as_int
 from haloviewer.model.results import SearchResult
 
-Weighed = tuple[Mergers, dict[str, Json], list[str]]  # with the result's attrs and notices
+# Set against its host, a subhalo is more compact in position than in velocity. A greater weight
+# would hide the debris that only its motion shows.
+_POSITION_WEIGHT = 2.5
+
+
+class _Ordered(NamedTuple):
+    test: PoissonTest
+    order: np.ndarray  # the space's point at each sorted index
+    height: np.ndarray
+    label: str
+    adaptive: int | None  # the value of that parameter which gives the same scaling, if any does
+    notices: list[str]
 
 
 def search(space: FeatureSpace, settings: Values, progress: Progress) -> SearchResult:
-    points, period, notices = space.points, space.period, []
-    varies = varying_axes(points)
+    varies, notices = varying_axes(space.points), []
     varies |= ~varies.any()
     if not varies.all():
-        points, period = points[:, varies], period[varies]
         notices.append("Features that are the same in every row are left out.")
-    (count, dimensions), k_den = points.shape, as_int(settings["k_den"])
-    k_link = as_int(settings["k_link"] or automatic_k_link(k_den, dimensions))
+    count, k_den, fit = len(space.points), as_int(settings["k_den"]), str(settings["fit"])
+    k_link = as_int(settings["k_link"] or automatic_k_link(k_den, int(varies.sum())))
     if k_link > k_den:
         raise InputError(f"k_link ({k_link}) cannot be more than k_den ({k_den}).")
     if count <= k_den:
         notices.append(
             f"Finding clusters takes more than k_den = {k_den} particles; this has {count}."
         )
-    fit, automatic = str(settings["fit"]), settings["adaptive"] is None
-    rescale = not space.positions_only if automatic else bool(settings["adaptive"])
-    reach = min(k_den, count), min(k_link, count)
-    # `adaptive` is recorded only where one of its values gives the same scaling.
-    attrs: dict[str, Json] = {"k_link": k_link, "adaptive": int(rescale)}
+    neighbours = min(k_den, count), min(k_link, count)
+    attrs: dict[str, Json] = {"k_link": k_link}
 
     if haloes := field_haloes(space, settings, progress, automatic=fit == "poisson"):
-        label = density_label(replace(space, weights=None), rescaled=False)
         attrs |= haloes.attrs
         notices += haloes.notices
-        if automatic and rescale:
-            del attrs["adaptive"]
         if not haloes.edges[-1]:
-            arrays = dict.fromkeys(Mergers._fields, np.zeros(0, np.int64))
-            attrs |= {"S": S_IN_HALOES, "lone_peak_foot": None}
             notices.append(f"No field halo has k_den = {k_den} particles.")
-            order, height = space.input_rows(haloes.order), np.zeros(count, np.float32)
-            return SearchResult(order, height, label, arrays, attrs, tuple(notices))
-        transform = own_scale(space, varies, POSITION_WEIGHT if automatic else 1.0)
-        test, order, height = in_haloes.aggregate_haloes(
-            points, period, haloes, transform if rescale else None, reach, progress
-        )
+            return _without_groups(space, haloes, attrs, notices)
+        ordered = _order_in_haloes(space, varies, haloes, settings, neighbours, progress)
     else:
-        label = density_label(space, rescale)
-        scale = astrometric_scale(space) if automatic and fit == "poisson" else None
-        if scale is not None:
-            scale = scale[varies]
-            del attrs["adaptive"]
-        else:
-            scale = (
-                unit_variance_scale(points, period, progress) if rescale else np.ones(dimensions)
-            )
-        field = estimate_density(points, period, scale, space.weights, *reach, progress)
-        kernels, basins = field.kernels, find_basins(field, progress)
-        del field  # its links are the larger part of the memory
-        test = PoissonTest(
-            points, period, scale, *reach, kernels, aggregate_basins(basins, progress)
-        )
-        order, height = test.groups.order, test.groups.log_density
-        del basins
+        ordered = _order_whole(space, varies, settings, neighbours, progress)
+    test, order, height = ordered.test, ordered.order, ordered.height
+    attrs |= {} if ordered.adaptive is None else {"adaptive": ordered.adaptive}
 
     progress.stage("Weighing the groups")
     mergers = weigh_mergers(test, progress)
     if fit != "poisson":
-        mergers, more, said = _against_own_groups(test, mergers, fit, (k_den, k_link), progress)
+        found = _against_own_groups(test, mergers, fit, (k_den, k_link), progress)
     elif haloes:
-        more, said = {"S": S_IN_HALOES}, []
+        found = extents.Extents(mergers, {"S": S_IN_HALOES}, [])
     else:
-        mergers, more, said = _with_edges_and_peak(space, test, mergers, rescale, progress)
-    mergers = in_haloes.with_hosts(mergers, haloes.edges) if haloes else mergers
+        names, unscaled = vector_names(space)[varies], ordered.adaptive == 0
+        found = extents.find_extents(space, test, mergers, names, unscaled, progress)
+    if haloes:
+        found = found._replace(hosts=haloes.edges, significance=np.inf)
+    if fit == "poisson":
+        found = with_grown_subhaloes(space, order, height, found, progress)
+    found = extents.with_hosts(space, found)
+
     progress.check()
-    by_middle = np.argsort(mergers.middle)
-    arrays = {name: values[by_middle] for name, values in mergers._asdict().items()}
-    notices += said if count > k_den else []
-    return SearchResult(space.input_rows(order), height, label, arrays, attrs | more, (*notices,))
+    arrays = found.mergers.take(np.argsort(found.mergers.middle))._asdict()
+    notices += ordered.notices + (found.notices if count > k_den else [])
+    rows, attrs = space.input_rows(order), attrs | found.attrs
+    return SearchResult(rows, height, ordered.label, arrays, attrs, tuple(notices))
 
 
-def _with_edges_and_peak(
-    space: FeatureSpace, test: PoissonTest, mergers: Mergers, rescaled: bool, progress: Progress
-) -> Weighed:
-    least, first_is_halo = automatic_s(test), False
-    progress.check()
-    if not rescaled and (edge := halo_edge.log_edge_density(space)) is not None:
-        progress.check()
-        mergers, first_is_halo = halo_edge.end_at_edges(mergers, test, edge, least, progress)
-    progress.check()
-    peak = None if first_is_halo else lone_peak.lone_peak(test, mergers, least)
-    peak, stars = drop_field_peaks(space, test.groups.order, mergers, peak, least)
-    return mergers, {"S": least, "lone_peak": peak}, [field_notice(stars)] if stars else []
+def _varying(space: FeatureSpace, varies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return space.points if varies.all() else space.points[:, varies], space.period[varies]
+
+
+def _is_rescaled(space: FeatureSpace, settings: Values) -> bool:
+    return not space.positions_only if settings["adaptive"] is None else bool(settings["adaptive"])
+
+
+def _order_whole(
+    space: FeatureSpace,
+    varies: np.ndarray,
+    settings: Values,
+    neighbours: tuple[int, int],
+    progress: Progress,
+) -> _Ordered:
+    (points, period), rescaled = _varying(space, varies), _is_rescaled(space, settings)
+    is_default, notices = settings["fit"] == "poisson", list[str]()
+    if is_default:
+        names = vector_names(space)[varies]
+        points, notices = scaling.spread_over_steps(points, names)
+    adaptive: int | None = int(rescaled)
+    if not is_default or settings["adaptive"] is not None:
+        scale = unit_variance_scale(points, period, progress) if rescaled else np.ones(len(period))
+    elif (in_mas := astrometric_scale(space)) is not None:
+        scale, adaptive = in_mas[varies], None
+    else:
+        best = scaling.best_scaling(points, period, names, rescaled, neighbours, progress)
+        points, scale = best.turned(points, progress), best.scale
+        rescaled, notices = rescaled or best.turn is not None, [*notices, *best.notices]
+        adaptive = None if rescaled else 0
+    test = ordering.order_whole(
+        points, period, scale, space.weights, neighbours, is_default, progress
+    )
+    label = density_label(space, rescaled)
+    return _Ordered(test, test.groups.order, test.groups.log_density, label, adaptive, notices)
+
+
+def _order_in_haloes(
+    space: FeatureSpace,
+    varies: np.ndarray,
+    haloes: FieldHaloes,
+    settings: Values,
+    neighbours: tuple[int, int],
+    progress: Progress,
+) -> _Ordered:
+    rescaled, automatic = _is_rescaled(space, settings), settings["adaptive"] is None
+    transform = own_scale(space, varies, _POSITION_WEIGHT if automatic else 1.0, automatic)
+    test, order, height = ordering.order_in_haloes(
+        *_varying(space, varies), haloes, transform if rescaled else None, neighbours, progress
+    )
+    adaptive = None if automatic and rescaled else int(rescaled)
+    return _Ordered(test, order, height, _label_in_haloes(space), adaptive, [])
+
+
+def _label_in_haloes(space: FeatureSpace) -> str:
+    return density_label(replace(space, weights=None), rescaled=False)
+
+
+def _without_groups(
+    space: FeatureSpace, haloes: FieldHaloes, attrs: dict[str, Json], notices: list[str]
+) -> SearchResult:
+    none = Mergers(*np.zeros((3, 0), np.int64), *np.zeros((2, 0)))
+    order, height = space.input_rows(haloes.order), np.zeros(len(space.points), np.float32)
+    attrs = attrs | {"S": S_IN_HALOES, "lone_peak_foot": None}
+    return SearchResult(order, height, _label_in_haloes(space), none._asdict(), attrs, (*notices,))
 
 
 def _against_own_groups(
     test: PoissonTest, mergers: Mergers, fit: str, neighbours: tuple[int, int], progress: Progress
-) -> Weighed:
+) -> extents.Extents:
     """`mergers` are those against random points, which show whether the fit is sound."""
     groups, k_den, box = test.groups, neighbours[0], np.ones(len(test.period))
 
@@ -129,10 +184,10 @@ def _against_own_groups(
     whole = test.haloes is None
     attrs: dict[str, Json] = {
         "S": fitted.automatic,
-        "lone_peak_foot": lone_peak.foot_of_lone_peak(groups, k_den) if whole else None,
+        "lone_peak_foot": foot_of_lone_peak(groups, k_den) if whole else None,
         "beta_a": fitted.model.a,
         "beta_b": fitted.model.b,
         "misfit": beta_fit.misfit(fitted, mergers.smaller_significance, automatic_s(test)),
     }
     mergers = Mergers(groups.start, groups.middle, groups.stop, fitted.larger, fitted.smaller)
-    return mergers, attrs, list(fitted.notices)
+    return extents.Extents(mergers, attrs, list(fitted.notices))

@@ -32,6 +32,7 @@ from haloviewer.model.run import Clusters, Run
 from haloviewer.model.saved_checks import SavedValues
 
 _MOST_PASSES = 12
+_POSITION_WEIGHT = 1.5  # in field haloes: a subhalo is more compact in position than in velocity
 _FAINT = 0.25  # dex; fainter groups are too many to test for being the field stars' peak
 
 
@@ -78,7 +79,7 @@ class Clustar(DomainFinder):
             notices += haloes.notices
             if adaptive and settings["adaptive"] is None:
                 axes = varies | ~varies.any()
-                transform = field_haloes.own_scale(space, axes, field_haloes.POSITION_WEIGHT)
+                transform = field_haloes.own_scale(space, axes, _POSITION_WEIGHT, by_median=False)
                 del attrs["adaptive"]
         regions = _roots(edges[:-1], edges[1:])
         ordered = OrderedList(

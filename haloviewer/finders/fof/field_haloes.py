@@ -13,6 +13,8 @@ from haloviewer.base.periodic import mean_spacing
 from haloviewer.base.progress import Progress
 from haloviewer.finders.fof import dark_matter
 from haloviewer.finders.fof.linkage import linkage_order
+from haloviewer.finders.shared.background import is_part_of_universe
+from haloviewer.finders.shared.spreads import centred_sample, median_spreads, vector_names
 from haloviewer.finders.shared.valleys import Valleys
 from haloviewer.finders.shared.whitening import Transform
 from haloviewer.model.domains import DomainRules, WholeBox
@@ -25,14 +27,13 @@ from haloviewer.spatial.grouping import edges_of, group_by
 from haloviewer.spatial.threads import in_chunks
 
 USUAL_B = 0.2
-# Set against its host, a subhalo is more compact in position than in velocity. A greater weight
-# would hide the debris that only its motion shows.
-POSITION_WEIGHT = 1.5
+_LEAST_IN_HALOES = 0.2  # of the particles of a cut-out; a whole box has about half at redshift 0
 PARAMETERS = (
     Parameter(
         "field_b", "Field haloes' b", float, None,
         "Search within friends-of-friends haloes of this linking length, in mean spacings; 0 is "
-        "off. Auto is 0.2 for a box with velocity among the features.", low=0.0, high=1e50),
+        "off. Auto is 0.2 for a cosmological simulation with velocity among the features.",
+        low=0.0, high=1e50),
     Parameter(
         "spacing", "Mean spacing", float, None,
         "The mean spacing for field_b, in the file's units.", low=1e-50, high=1e50),
@@ -51,7 +52,11 @@ def field_haloes(
 ) -> FieldHaloes | None:
     """None if the space is to be searched whole. The haloes go by position alone."""
     given = settings["field_b"]
-    b = as_float(given) if given is not None else USUAL_B * (automatic and _is_moving_box(space))
+    b = (
+        as_float(given)
+        if given is not None
+        else USUAL_B * (automatic and _has_moving_haloes(space))
+    )
     if not b:
         return None
     positions, notices = feature_space(space.particles, ["position"], space.rows), []
@@ -66,11 +71,15 @@ def field_haloes(
     order, squared = linkage_order(positions, b * spacing, progress)
     start, stop = Valleys(squared).under((b * spacing) ** 2, as_int(settings["k_den"]))
     if given is None:
-        if not len(start):
+        # In a subsample that is not declared as one, the linking length is far too short.
+        is_trusted = space.particles.meta.fills_box and space.particles.period.all()
+        if (stop - start).sum() <= (0 if is_trusted else _LEAST_IN_HALOES * len(order)):
             return None
+        each = f"Each of {len(start):,} friends-of-friends haloes"
+        each = each if len(start) > 1 else "The one friends-of-friends halo"
         notices.append(
-            f"Each of {len(start):,} friends-of-friends haloes is searched by itself, at its own "
-            "scale. Set field_b to 0 to search the box as one."
+            f"{each} is searched by itself, at its own scale. Set field_b to 0 to search all the "
+            "particles as one."
         )
     sizes = (stop - start).astype(np.int64)
     members = taken(order, expand_ranges(start, sizes), progress)
@@ -86,18 +95,27 @@ def field_haloes(
     return FieldHaloes(attrs, by_halo, edges_of(sizes), notices)
 
 
-def own_scale(space: FeatureSpace, varies: np.ndarray, position_weight: float) -> Transform:
-    """Each feature over its spread in the halo, a vector as a whole. For the axes that vary."""
-    particles = space.particles
-    names = [particles.locate(n)[0] for n in space.features for _ in particles.period_of(n)]
-    same = np.equal.outer(names, names)[varies][:, varies]
-    weight = np.where(np.equal(names, "position"), position_weight, 1.0)[varies]
+def own_scale(
+    space: FeatureSpace, varies: np.ndarray, position_weight: float, by_median: bool
+) -> Transform:
+    """Each feature over its spread in the halo, a vector as a whole. For the axes that vary.
 
-    def transform(points: np.ndarray, progress: Progress) -> float:
+    The spread is the standard deviation, or else follows from the median radius.
+    """
+    names = vector_names(space)[varies]
+    same, weight = np.equal.outer(names, names), np.where(names == "position", position_weight, 1.0)
+
+    def deviations(points: np.ndarray, progress: Progress) -> np.ndarray:
         count = len(points)
         mean = summed(lambda at: points[at].sum(axis=0), count, progress) / count
         variance = summed(lambda at: ((points[at] - mean) ** 2).sum(axis=0), count, progress)
-        spread = np.sqrt(same @ (variance / count) / same.sum(axis=1))
+        return np.asarray(np.sqrt(same @ (variance / count) / same.sum(axis=1)))
+
+    def transform(points: np.ndarray, progress: Progress) -> float:
+        if by_median:
+            spread = median_spreads(centred_sample(points, np.zeros(len(names))), names)
+        else:
+            spread = deviations(points, progress)
         scale = weight / np.where(spread > 0, spread, 1.0)
         points *= scale
         return float(np.log10(scale).sum())
@@ -124,10 +142,12 @@ def domain_rules(values: Values, box: WholeBox, hosts_alone: Values) -> DomainRu
     return DomainRules(values, guard, envelope, mixed, least_padding=least_padding)
 
 
-def _is_moving_box(space: FeatureSpace) -> bool:
-    """Velocity is among the features of a box, and not of one halo that was picked from it."""
+def _has_moving_haloes(space: FeatureSpace) -> bool:
+    """Velocity is among the features of a box, or of any part of a universe's dark matter."""
     particles, velocity = space.particles, space.particles.columns.get("velocity")
     if velocity is None or not {"velocity", *velocity.components} & set(space.features):
         return False
     is_box = particles.meta.fills_box and len(particles.period) == 3 and particles.period.all()
-    return bool(is_box and 2 * len(space.points) > len(particles))
+    if is_box and 2 * len(space.points) > len(particles):
+        return True
+    return "position" in space.features and is_part_of_universe(particles, space.rows)

@@ -7,6 +7,8 @@ import numpy as np
 from haloviewer.base.periodic import into_box, mean_spacing, unwrap
 from haloviewer.model.features import FeatureSpace
 from haloviewer.model.masses import has_masses, weights
+from haloviewer.model.particles import Particles
+from haloviewer.physics.code_units import OVERDENSITY, code_units_of
 
 _SAMPLE = 100_000
 
@@ -48,6 +50,19 @@ def mean_background(space: FeatureSpace) -> Background:
         "the particles' bounding box, for want of a filled box or a cosmology with units",
         cosmic=False,
     )
+
+
+def is_part_of_universe(particles: Particles, rows: np.ndarray | None) -> bool:
+    """Whether these rows can be set against the mean density of all matter.
+
+    Stars or gas alone cannot. Particles without types are taken for dark matter.
+    """
+    dark = particles.rows_of_type("dm")
+    first, last = (
+        (dark.start, dark.stop) if rows is None else rows.searchsorted([dark.start, dark.stop])
+    )
+    has_matter = bool(last > first) or not particles.meta.types
+    return has_matter and not code_units_of(particles).reason(*OVERDENSITY)
 
 
 def point_masses(space: FeatureSpace) -> np.ndarray:

@@ -26,6 +26,7 @@ class Basins(NamedTuple):
     total: int
     keys: np.ndarray  # int64, of every point, in tree order
     of_row: np.ndarray  # int32: each input row's basin
+    of_point: np.ndarray  # int32: the same in tree order, with the bits inverted
     saddle_keys: np.ndarray  # ascending: the less dense end of a link between two basins
     saddle_pairs: np.ndarray  # the two basins, packed, the lower number above
 
@@ -63,7 +64,7 @@ def find_basins(field: DensityField, progress: Progress) -> Basins:
         heights[at], pairs[at] = parts.pop().T
     order = argsorted(heights, progress)
     heights = taken(heights, order, progress)
-    return Basins(len(peaks), keys, of_row, heights, taken(pairs, order, progress))
+    return Basins(len(peaks), keys, of_row, uphill, heights, taken(pairs, order, progress))
 
 
 def log_density_of(keys: np.ndarray) -> np.ndarray:

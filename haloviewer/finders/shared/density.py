@@ -36,6 +36,7 @@ class DensityField(NamedTuple):
     log_density: np.ndarray  # float32, base 10, finite
     links: np.ndarray  # (n, k_link - 1) int32: the nearest other points
     kernels: Kernels
+    farthest: np.ndarray  # int32: the last of the k_den neighbours
 
 
 def automatic_k_link(k_den: int, dimensions: int) -> int:
@@ -102,7 +103,7 @@ def estimate_density(
     tree = build_tree(points, period, scale, progress)
     log_density, links = np.empty(count, np.float32), np.empty((count, k_link - 1), np.int32)
     log_radius, filling = np.empty(count, np.float32), np.empty(count, np.uint8)
-    rows, twins = tree.rows, list[int]()
+    rows, twins, farthest = tree.rows, list[int](), np.empty(count, np.int32)
     log_mass = np.empty(0) if weights is None else taken(weights, tree.rows, progress)
     np.log(log_mass, out=log_mass)
     log_mass_around = np.empty(len(log_mass))
@@ -113,6 +114,7 @@ def estimate_density(
         block = slice(start, start + len(index))
         out = log_density[block], links[block], rows[block], log_radius, filling
         twins.append(_reduce(index, squared, dimensions, log_norm, out))
+        farthest[block] = index[:, -1]
         if weights is not None:
             _mean_of_others(index, squared, log_mass, log_mass_around[block])
 
@@ -136,7 +138,7 @@ def estimate_density(
     by_chance = max(k_den - 2, 0) * _TWIN ** (dimensions / 2)
     multiplicity = 1 + max(sum(twins) / count - by_chance, 0.0)
     kernels = Kernels(log_radius, filling, mass_noise, multiplicity)
-    return DensityField(rows, log_density, links, kernels)
+    return DensityField(rows, log_density, links, kernels, farthest)
 
 
 @lean_kernel

@@ -4,12 +4,16 @@ import numpy as np
 
 from haloviewer.model.features import FeatureSpace
 from haloviewer.spatial.grouping import evenly_spaced
+from haloviewer.spatial.kdtree import build_tree
+from haloviewer.spatial.neighbours import nearest_neighbours
 
 _SAMPLE = 256
 _BROAD = 0.1  # its spread in proper motion, over the other stars' distance from it
 _BEYOND_ERRORS = 1.0  # mas/yr; a wider spread is broad wherever the others are
 _HOT = 5.0  # km/s; no star cluster's tangential velocities spread more
 _EVERYWHERE = 0.6  # its spread on the sky, over the other stars'
+_NEIGHBOURS = 32
+_CROWDED = 3.5  # the 90th percentile of its density on the sky over the 10th; a field has 2 to 3
 _SKY_RADIUS = 0.35  # mas, for the radius of half the stars: a few times Gaia's typical error
 _KM_S = 4.74  # of 1 mas/yr at a parallax of 1 mas
 
@@ -23,7 +27,7 @@ def astrometric_scale(space: FeatureSpace) -> np.ndarray | None:
     particles = space.particles
     if space.features == ("sky",):
         return np.ones(len(space.period))
-    if not _has_motion(space):
+    if not has_motion(space):
         return None
     kinds: list[str] = []
     for name in space.features:
@@ -46,11 +50,9 @@ def are_field_peaks(
     Those are broad in proper motion, hot, and spread over the sky as the other stars are.
     """
     particles, count = space.particles, len(order)
-    is_field = np.zeros(len(start), bool)
-    if not _has_motion(space):
-        return is_field
-    at = np.flatnonzero(stop - start < count)
-    start, stop = start[at].astype(np.int64), stop[at].astype(np.int64)
+    if not has_motion(space):
+        return np.zeros(len(start), bool)
+    start, stop = start.astype(np.int64), stop.astype(np.int64)
     inside, outside = (
         space.input_rows(order[indices % count])
         for indices in (
@@ -69,14 +71,32 @@ def are_field_peaks(
 
     own, others = spreads("proper_motion")
     verdict = own > np.minimum(_BROAD * others, _BEYOND_ERRORS)
+    may_be_globular = (own < 2 * _BEYOND_ERRORS) & (stop - start >= _SAMPLE)
+    may_be_globular &= "sky" not in space.features  # or the search itself has crowded them
     if "parallax" in particles.columns:
         parallax = particles.floats("parallax")[inside] * particles.columns["parallax"].to_mas
         verdict &= ~(_KM_S * own < _HOT * _median(parallax))
     if "sky" in particles.columns:
         own, others = spreads("sky")
         verdict &= ~(own < _EVERYWHERE * others)
-    is_field[at] = verdict
-    return is_field
+        for i in np.flatnonzero(verdict & may_be_globular):
+            verdict[i] = not _is_crowded(particles.floats("sky"), space, order[start[i] : stop[i]])
+    return np.asarray(verdict)
+
+
+def _is_crowded(sky: np.ndarray, space: FeatureSpace, points: np.ndarray) -> bool:
+    """Whether the stars crowd into a part of the sky that they cover, as field stars do not.
+
+    A globular cluster is as hot as the field, and may fill its cone, so that the other stars
+    are no guide.
+    """
+    places = sky[space.input_rows(points[:: len(points) // (4 * _SAMPLE) + 1])]
+    places = places[np.isfinite(places).all(axis=1)]
+    if len(places) <= _NEIGHBOURS:
+        return False
+    _, squared = nearest_neighbours(build_tree(places), _NEIGHBOURS)
+    dense, sparse = np.quantile(squared[:, -1], (0.1, 0.9))
+    return bool(sparse > _CROWDED * dense)
 
 
 def field_notice(stars: int) -> str:
@@ -85,7 +105,7 @@ def field_notice(stars: int) -> str:
     )
 
 
-def _has_motion(space: FeatureSpace) -> bool:
+def has_motion(space: FeatureSpace) -> bool:
     motion = space.particles.columns.get("proper_motion")
     if motion is None or not motion.components:
         return False

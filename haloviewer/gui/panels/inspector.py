@@ -97,6 +97,7 @@ class Inspector(QWidget):
         for name, (title, tooltip) in _TABS.items():
             self.tabs.setTabToolTip(self.tabs.addTab(self.profiles[name], title), tooltip)
         self.tabs.addTab(self._particle_page, "Particle")
+        self.membership.hide()  # until there are stars, or it would widen the empty window
         buttons = row(self.diagram, self.membership, self.unbind, self.stability, None, margin=3)
         self.setLayout(column(row(self.title, margin=3), self.tabs, buttons, spacing=0))
         self.values = Derived(state, "particle", self._plan_values)

@@ -3,7 +3,7 @@ import pytest
 from PySide6.QtCore import QPoint, QPointF, Qt
 
 from haloviewer.mocks.samples import BOX
-from tests.gui.driver import CTRL, SHIFT, pixels_of, wait_until
+from tests.gui.driver import CTRL, POSITION, SHIFT, pixels_of, wait_until
 
 
 def along(slider, share):
@@ -98,7 +98,7 @@ def test_lines_on_the_plot_set_hop_densities(new_driver):
 
 
 def test_a_slow_step_is_shown_provisional_and_then_finished(new_driver, clumps_file):
-    app = new_driver().open(clumps_file, "optics")
+    app = new_driver().open(clumps_file, "optics", POSITION)
     app.state.set_thresholds(s_outlier=1.2, rho_threshold=2.5)
     wait_until(lambda: not app.state.cutter.busy)
     assert "provisional" in app.window.status.summary.text()
@@ -130,6 +130,6 @@ def test_bound_only_unbinds_in_the_background_or_says_why_not(new_driver, clumps
     assert not app.state.clusters.provisional
     np.testing.assert_array_equal(app.state.clusters.labels, app.state.run.cut(bound_only=1).labels)
     assert (pixels_of(app.scene) != before).any()
-    switch = new_driver().open(clumps_file, "fof").window.thresholds.editors["bound_only"]
+    switch = new_driver().open(clumps_file, "fof", POSITION).window.thresholds.editors["bound_only"]
     assert not switch.isEnabled()
     assert "Not for these data" in switch.toolTip()

@@ -18,7 +18,7 @@ from haloviewer.gui.widgets.style import colours
 from haloviewer.model.selection import Selection
 from haloviewer.view.colour_by import ColourBy
 from tests.clumps import CENTRES, three_clumps
-from tests.gui.driver import wait_until
+from tests.gui.driver import POSITION, wait_until
 
 
 def write(app, text, name=""):
@@ -117,7 +117,7 @@ def test_filters_and_names_are_counted_saved_and_copied(app, tmp_path, monkeypat
 def test_names_about_the_selection_are_saved_with_arrays(new_driver, tmp_path):
     clumps, units = three_clumps(), {"length_unit": "kpc", "mass_unit": "Msun"}
     p = hv.from_arrays(clumps.position, clumps.velocity, 1e3, velocity_unit="km/s", **units)
-    app = new_driver().show(p, S=5)
+    app = new_driver().show(p, features=POSITION, S=5)
     app.state.set_view(selection=Selection((app.state.clusters.key_of(1),)))
     app.menu("Add radius, velocity and energy about the selection")
     assert list(p.definitions) == ["radius_1", "v_radial_1", "j_1", "jz_1", "energy_1"]

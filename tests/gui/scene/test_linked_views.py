@@ -6,7 +6,7 @@ from PySide6.QtCore import QPoint, QPointF, Qt
 
 from haloviewer.render.colour.palette import rgb
 from tests.clumps import SIZES
-from tests.gui.driver import CTRL, RIGHT, pixels_of
+from tests.gui.driver import CTRL, POSITION, RIGHT, pixels_of
 
 
 def colour_near(widget, point, reach=1):
@@ -148,7 +148,8 @@ def test_orbiting_panning_and_zooming(each_renderer):
 
 def test_the_two_renderers_draw_the_same_picture(new_driver, clumps_file):
     cpu, vispy = (
-        pixels_of(new_driver(name).open(clumps_file, S=5).scene) for name in ("cpu", "vispy")
+        pixels_of(new_driver(name).open(clumps_file, features=POSITION, S=5).scene)
+        for name in ("cpu", "vispy")
     )
     assert cpu.max() > 200
     assert np.abs(cpu - vispy).mean() < 0.1
@@ -156,7 +157,7 @@ def test_the_two_renderers_draw_the_same_picture(new_driver, clumps_file):
 
 def test_broken_opengl_falls_back_on_the_cpu(new_driver, clumps_file, monkeypatch):
     monkeypatch.setattr("haloviewer.gui.scene.shaders.POINTS_FRAGMENT", "void main() { discard; }")
-    app = new_driver("vispy").open(clumps_file, S=5)
+    app = new_driver("vispy").open(clumps_file, features=POSITION, S=5)
     assert app.window.viewer.renderer_in_use == "cpu"
     assert any("OpenGL does not work" in notice.text for notice in app.notices)
     assert colour_near(app.scene, app.in_scene(0), 3).sum() > 300

@@ -15,7 +15,7 @@ from haloviewer.gui.scene.renderer_choice import Timing
 from haloviewer.view.colour_by import ColourBy
 from haloviewer.view.look import Look
 from tests.clumps import CENTRES, three_clumps
-from tests.gui.driver import NONE, SHIFT, pixels_of, wait_until
+from tests.gui.driver import NONE, POSITION, SHIFT, pixels_of, wait_until
 from tests.render.raster.test_smooth import with_types
 
 
@@ -28,13 +28,13 @@ def snapshot():
 
 @pytest.fixture
 def smooth(new_driver):
-    return new_driver().show(snapshot(), S=5)
+    return new_driver().show(snapshot(), features=POSITION, S=5)
 
 
 def test_both_renderers_draw_one_smooth_picture(new_driver):
     pictures = {}
     for name in ("cpu", "vispy"):
-        app = new_driver(name).show(snapshot(), S=5)
+        app = new_driver(name).show(snapshot(), features=POSITION, S=5)
         pictures[name] = [pixels_of(app.scene)]
         app.scene.toggle_slab()
         app.state.set_view(colour_by=ColourBy("column", "feh"), look=Look(hidden_types=("gas",)))
@@ -122,13 +122,16 @@ def test_the_renderers_are_timed_once_and_the_faster_draws(new_driver, clumps_fi
     if app.window.opengl is None:
         pytest.skip("there is no OpenGL here")
     try:
-        app.open(clumps_file, S=5)
+        app.open(clumps_file, features=POSITION, S=5)
         wait_until(lambda: app.scene.renderer.timings, 30)
         ((key, seconds),) = json.loads(file.read_text()).items()
         assert app.window.opengl.name in key and 0 < np.min(seconds) < np.max(seconds) < 100
         for name, timing in (("vispy", [[1, 1], [2, 2]]), ("cpu", [[2, 2], [1, 1]])):
             file.write_text(json.dumps({key: timing}))
-            assert new_driver("auto").open(clumps_file, S=5).scene.frame.renderer == name
+            assert (
+                new_driver("auto").open(clumps_file, features=POSITION, S=5).scene.frame.renderer
+                == name
+            )
             assert json.loads(file.read_text()) == {key: timing}
     finally:
         file.unlink(missing_ok=True)

@@ -7,7 +7,7 @@ from astropy.table import Table
 import haloviewer as hv
 from haloviewer.mocks.star_field import star_field
 from tests.clumps import three_clumps
-from tests.gui.driver import pixels_of
+from tests.gui.driver import POSITION, pixels_of
 
 
 @pytest.fixture
@@ -41,7 +41,9 @@ def test_an_empty_result_offers_a_lower_s_and_the_way_back(app):
 
 def test_an_empty_result_offers_other_features(app):
     velocity = three_clumps().position
-    app.show(hv.from_arrays(np.random.default_rng(0).random(velocity.shape), velocity))
+    app.show(
+        hv.from_arrays(np.random.default_rng(0).random(velocity.shape), velocity), features=POSITION
+    )
     press(app, "Search in velocity")
     assert len(app.state.clusters) >= 3 and not app.window.advice.isVisible()
 

@@ -19,7 +19,7 @@ from haloviewer.export.catalogue import read_catalogue
 from haloviewer.gui.dialogs.figure_dialog import FigureDialog
 from haloviewer.model import index_ranges
 from haloviewer.plots.kinds import PRESETS
-from tests.gui.driver import pixels_of, wait_until
+from tests.gui.driver import POSITION, pixels_of, wait_until
 
 HOSTILE = "'); drop table--"
 
@@ -67,7 +67,7 @@ def test_missing_data_can_be_located_and_changed_data_are_noticed(
     new_driver, clumps_file, tmp_path
 ):
     data = shutil.copy(clumps_file, tmp_path / "data.csv")
-    app = new_driver().open(data, S=5)
+    app = new_driver().open(data, features=POSITION, S=5)
     app.window.saver.save(tmp_path / "work.hvx")
     app.settle()
     moved = data.rename(tmp_path / "moved.csv")

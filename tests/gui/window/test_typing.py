@@ -6,6 +6,7 @@ from PySide6.QtTest import QTest
 
 from haloviewer.app.actions.opening import Request
 from haloviewer.gui.widgets.widgets import without_commas
+from tests.gui.driver import POSITION
 
 
 @pytest.mark.parametrize(
@@ -31,7 +32,7 @@ def test_commas(locale, typed, whole, meant):
 
 
 def test_a_thousand_and_a_refused_value_in_a_threshold(new_driver, clumps_file):
-    app = new_driver().open(clumps_file, "fof")
+    app = new_driver().open(clumps_file, "fof", POSITION)
     app.window.tree.filter.setText("n > 1,000")
     assert [app.window.tree.model.rows.row_of(i) >= 0 for i in range(3)] == [True, True, False]
     editors = app.window.thresholds.editors

@@ -11,7 +11,7 @@ from haloviewer.base.progress import Progress
 from haloviewer.exploration import open_exploration
 from haloviewer.export.catalogue import read_catalogue
 from haloviewer.mocks.samples import NINE_CLUSTERS
-from tests.gui.driver import wait_until
+from tests.gui.driver import POSITION, wait_until
 
 Button = QMessageBox.StandardButton
 
@@ -125,7 +125,7 @@ def test_a_save_that_fails_keeps_the_window_open(app, tmp_path):
 def test_an_exploration_cannot_overwrite_its_data(new_driver, clumps_file, tmp_path):
     data = tmp_path / "data.csv"
     data.write_bytes(clumps_file.read_bytes())
-    app = new_driver().open(data, S=5)
+    app = new_driver().open(data, features=POSITION, S=5)
     app.window.saver.save(data)
     app.settle()
     assert "is the input data" in app.errors[0] and data.read_bytes() == clumps_file.read_bytes()

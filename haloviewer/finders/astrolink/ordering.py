@@ -1,9 +1,9 @@
-"""AstroLink in each field halo, with one neighbour search for them all."""
+"""The ordered list: of all the points, or of each field halo with one neighbour search for all."""
 
 import numpy as np
 
 from haloviewer.base.progress import Progress
-from haloviewer.finders.astrolink.mergers import Mergers
+from haloviewer.finders.astrolink.bridges import with_bridges
 from haloviewer.finders.astrolink.poisson import PoissonTest
 from haloviewer.finders.fof.field_haloes import FieldHaloes
 from haloviewer.finders.shared.aggregation import Aggregation, aggregate_basins
@@ -14,7 +14,26 @@ from haloviewer.spatial.chunked import taken
 from haloviewer.spatial.grouping import group_by, spread
 
 
-def aggregate_haloes(
+def order_whole(
+    points: np.ndarray,
+    period: np.ndarray,
+    scale: np.ndarray,
+    weights: np.ndarray | None,
+    neighbours: tuple[int, int],
+    bridged: bool,
+    progress: Progress,
+) -> PoissonTest:
+    """`neighbours` are k_den and k_link. Unless it is `bridged`, the list is the paper's."""
+    field = estimate_density(points, period, scale, weights, *neighbours, progress)
+    kernels, basins = field.kernels, find_basins(field, progress)
+    if bridged:
+        basins = with_bridges(basins, field, points, period, scale, progress)
+    del field  # its links are the larger part of the memory
+    groups = aggregate_basins(basins, progress)
+    return PoissonTest(points, period, scale, *neighbours, kernels, groups)
+
+
+def order_in_haloes(
     points: np.ndarray,
     period: np.ndarray,
     haloes: FieldHaloes,
@@ -24,7 +43,7 @@ def aggregate_haloes(
 ) -> tuple[PoissonTest, np.ndarray, np.ndarray]:
     """The haloes' groups, then the order of all the points and the density along it.
 
-    `neighbours` are k_den and k_link. Points in no halo come last, at the lowest density.
+    Points in no halo come last, at the lowest density.
     """
     edges, members = haloes.edges, haloes.order[: haloes.edges[-1]]
     progress.stage("Transforming the features")
@@ -40,12 +59,6 @@ def aggregate_haloes(
     density = groups.log_density + spread(log_stretch.astype(np.float32), edges)
     order = np.append(taken(members, groups.order, progress), haloes.order[edges[-1] :])
     return test, order, np.pad(density, (0, len(order) - len(density)), "minimum")
-
-
-def with_hosts(mergers: Mergers, edges: np.ndarray) -> Mergers:
-    """Each halo is a cluster at any S."""
-    never = np.full(len(edges) - 1, -np.inf)
-    return Mergers(*map(np.append, mergers, (edges[:-1], edges[:-1], edges[1:], never, -never)))
 
 
 def _by_halo(groups: Aggregation, edges: np.ndarray, progress: Progress) -> Aggregation:
