@@ -52,7 +52,7 @@ class TableProperties:
         self._means |= {"radial_velocity": stars.radial_velocity} if stars.radial_velocity else {}
         self._recession = ""
         if is_galaxy_table(particles):
-            self._recession, self._means = ready_name(particles, "recession_velocity"), {}
+            self._recession = ready_name(particles, "recession_velocity")
         # The factor to parsecs of a parallax's inverse, or else of the Cartesian position.
         self._parsecs = 0.0
         self._by_parallax = "parallax" in self._means and not particles.meta.roles.get("distance")
@@ -61,7 +61,7 @@ class TableProperties:
         if self._by_parallax:
             mas = unit_ratio(particles.unit_of(stars.parallax), "mas")
             self._parsecs = 1000 / mas if mas else 0.0
-        elif stars.angles and not self._recession and _has_unit(particles, "cartesian"):
+        elif stars.angles and _has_unit(particles, "cartesian"):
             self._parsecs = unit_ratio(particles.unit_of("cartesian"), "pc") or 0.0
         self._features: dict[str, tuple[str, int]] = {}  # by the ending of their properties' names
         if self._recession:

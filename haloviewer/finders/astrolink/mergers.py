@@ -71,7 +71,7 @@ def weigh_mergers(test: PoissonTest, progress: Progress) -> Mergers:
     def weigh(first: int, last: int) -> None:
         at = slice(first, last)
         smaller[at] = test.significance(middle[at], stop[at], excess[at])
-        larger[at] = test.significance(start[at], middle[at], larger_excess[at], smaller[at] > 2)
+        larger[at] = test.significance(start[at], middle[at], larger_excess[at], smaller[at] > 2.5)
 
     test.prepare(progress)
     map_chunks(weigh, len(start), _GROUPS_PER_TASK, progress)

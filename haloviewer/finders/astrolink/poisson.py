@@ -137,9 +137,18 @@ class PoissonTest:
 
     def _offsets(self, indices: np.ndarray, origin: np.ndarray) -> np.ndarray:
         """Of each row of sorted indices from its origin, in the scaled features."""
-        points, order = self.points, self.groups.order
-        offsets = points[order[indices]].astype(np.float64) - points[order[origin], None]
-        return np.asarray(nearest_image(offsets, self.period) * self.scale)
+        rows, first = self.groups.order.take(indices), self.groups.order.take(origin)
+        # With the axes outermost in memory, numpy's loops are long, and several times faster.
+        offsets = np.empty((len(self.period), *indices.shape))
+        points = (
+            self.points.take(rows, axis=0) if self.points.flags.c_contiguous else self.points[rows]
+        )
+        for axis, along in enumerate(offsets):
+            np.subtract(points[:, :, axis], self.points[first, axis, None], along, dtype=np.float64)
+            if self.period[axis]:
+                along[:] = nearest_image(along, self.period[axis])
+            along *= self.scale[axis]
+        return np.moveaxis(offsets, 0, -1)
 
     @cached_property
     def _model(self) -> NullModel:

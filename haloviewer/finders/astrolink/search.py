@@ -25,6 +25,7 @@ from haloviewer.finders.fof.field_haloes import (
     own_scale,
 )
 from haloviewer.finders.shared.aggregation import Aggregation, aggregate
+from haloviewer.finders.shared.background import is_part_of_universe
 from haloviewer.finders.shared.density import (
     automatic_k_link,
     density_label,
@@ -132,9 +133,11 @@ def _order_whole(
         points, scale = best.turned(points, progress), best.scale
         rescaled, notices = rescaled or best.turn is not None, [*notices, *best.notices]
         adaptive = None if rescaled else 0
-    test = ordering.order_whole(
-        points, period, scale, space.weights, neighbours, is_default, progress
+    # The haloes of a universe end far above the density of any gap, so they need no bridges.
+    bridged = is_default and not (
+        adaptive == 0 and is_part_of_universe(space.particles, space.rows)
     )
+    test = ordering.order_whole(points, period, scale, space.weights, neighbours, bridged, progress)
     label = density_label(space, rescaled)
     return _Ordered(test, test.groups.order, test.groups.log_density, label, adaptive, notices)
 
