@@ -1,4 +1,4 @@
-"""An exploration saved to one HDF5 file. docs/exports.md describes the format."""
+"""An exploration saved to one HDF5 file. docs/reference/exports.md describes the format."""
 
 from haloviewer.exploration.contents import SUFFIX, Exploration
 from haloviewer.exploration.data import DataChanged, DataMissing, fingerprint_of

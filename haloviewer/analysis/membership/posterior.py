@@ -1,4 +1,4 @@
-"""Each row's chance of being a member of a cluster. See docs/membership.md."""
+"""Each row's chance of being a member of a cluster. See docs/methods/membership.md."""
 
 from functools import cached_property
 

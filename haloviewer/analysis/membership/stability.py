@@ -1,4 +1,4 @@
-"""A search repeated on other data that might have been observed. See docs/membership.md."""
+"""A search repeated on other data that might have been observed. See docs/methods/membership.md."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING

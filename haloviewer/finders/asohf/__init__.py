@@ -1,4 +1,4 @@
-"""ASOHF: bound haloes, subhaloes and galaxies about density peaks. See docs/asohf.md."""
+"""ASOHF: bound haloes, subhaloes and galaxies about density peaks. See docs/methods/asohf.md."""
 
 import math
 from dataclasses import replace
