@@ -26,7 +26,7 @@ from haloviewer.export.catalogue.contents import joined, renumbered
 from haloviewer.export.catalogue.multidark import multidark_columns
 from haloviewer.finders import run_finder
 from haloviewer.finders.feature_choice import AUTO
-from haloviewer.model.particles import Particles
+from haloviewer.model.particles import Column, Particles
 from haloviewer.model.run import Run
 from haloviewer.readers import load
 from haloviewer.readers.files.memory import free_memory
@@ -51,13 +51,17 @@ class Search:
 
 
 def run_search(
-    particles: Particles, search: Search, rows: np.ndarray | None, progress: Progress
+    particles: Particles,
+    search: Search,
+    rows: np.ndarray | None,
+    progress: Progress,
+    inputs: Mapping[str, Column] | None = None,
 ) -> Run:
     """A finder's run on `rows` or on all, or an imported catalogue."""
     if is_imported(search.method):
         return import_run(particles, search.method, search.values, progress)
     choice = search.method, search.features, search.values
-    return run_finder(particles, *choice, rows, progress, search.where)
+    return run_finder(particles, *choice, rows, progress, search.where, inputs)
 
 
 def dask_config_for(series: Sequence[Snapshot], asked: DaskConfig) -> DaskConfig | None:

@@ -144,8 +144,7 @@ def read_array(dataset: h5py.Dataset) -> np.ndarray:
 
 def _embed(particles: Particles, group: h5py.Group) -> DataEntry:
     columns: list[tuple[str, str, Sequence[str], bool, float]] = []
-    measured = set(particles.run_columns.values())  # which are saved with their run
-    named = particles.definitions | particles.awaited
+    measured, named = particles.measured, particles.all_definitions  # a run saves what it measured
     own = [each for each in particles.columns.items() if each[0] not in (*measured, *named)]
     for number, (name, column) in enumerate(own):
         values = particles[name]

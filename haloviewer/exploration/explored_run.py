@@ -7,7 +7,6 @@ import itertools
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -59,6 +58,7 @@ class ExploredRun:
     inside: Inside | None = None
     against: RunId | str | None = None  # the run or the column that it is compared with
     marks: SeriesMarks = NO_MARKS  # the work in the other snapshots of a series
+    earlier_release: bool = False  # whether it was searched by one, and then saved
     id: RunId = field(default_factory=partial(next, _ids))
 
     def __eq__(self, other: object) -> bool:
@@ -80,6 +80,13 @@ class ExploredRun:
         if isinstance(self.against, str):
             return self.against
         return next((each for each in runs if each.id == self.against), None)
+
+    @property
+    def repeatable(self) -> bool:
+        """False if an earlier release read its data, or searched it or a run around it."""
+        source = self.run.particles.meta.source
+        earlier = any(each.earlier_release for each in self.lineage())
+        return not earlier and not (source and source.release)
 
     @property
     def title(self) -> str:
@@ -135,16 +142,16 @@ def packed_rows(rows: np.ndarray, count: int) -> str:
 
 
 def can_be_scripted(run: Run) -> bool:
-    return is_searched(run) and not is_imported(run.finder.name)
+    return run.kind == "searched" and not uses_borrowed(run, *run.features)
+
+
+def uses_borrowed(run: Run, *texts: str) -> bool:
+    return any(name in run.borrowed for name in run.as_searched.columns_in(texts))
 
 
 def repeatable_filter(run: Run) -> str:
     """The run's filter, unless it rests on what another run measured, which a script lacks."""
-    particles = run.particles
-    with suppress(InputError):
-        used = {name for each in particles.expressions_in(run.where) for name in each.columns}
-        return run.where if used.isdisjoint(particles.run_columns.values()) else ""
-    return ""
+    return "" if uses_borrowed(run, run.where) else run.where
 
 
 def outer_of(explored: ExploredRun) -> Inside | str | None:
@@ -158,7 +165,7 @@ def outer_of(explored: ExploredRun) -> Inside | str | None:
         return None
     searched, count = len(run.result.order), len(run.particles)
     # Rows with a NaN are left out without being asked.
-    if searched == count or searched == len(feature_space(run.particles, run.features).points):
+    if searched == count or searched == len(feature_space(run.as_searched, run.features).points):
         return None
     return packed_rows(run.result.order, count)
 

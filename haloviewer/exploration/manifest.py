@@ -73,6 +73,9 @@ class RunEntry(TypedDict):
     marks: NotRequired[list[MarkEntry]]
     left_runs: NotRequired[list[str]]
     membership: NotRequired[MembershipEntry]
+    # The columns that the run searched and the data lack, in the order of its group `borrowed`.
+    borrowed: NotRequired[list[str]]
+    earlier_release: NotRequired[bool]  # absent and so true before format 3
 
 
 class Manifest(TypedDict):

@@ -21,7 +21,7 @@ from haloviewer.exploration.marks import NO_MARKS, Mark, SeriesMarks, run_digest
 from haloviewer.exploration.membership import read_membership
 from haloviewer.finders import get_finder
 from haloviewer.model.parameters import Values, parse_values
-from haloviewer.model.particles import Particles
+from haloviewer.model.particles import Column, Particles
 from haloviewer.model.results import SearchResult
 from haloviewer.model.run import Run
 from haloviewer.model.saved_checks import SavedValues
@@ -155,7 +155,7 @@ class _Reader:
         view, inside, marks = View(), None, NO_MARKS
         with self._or_left_out(f"The stability and probabilities of {name}", "membership"):
             if membership := entry.get("membership"):
-                run.set_membership(read_membership(membership, group, run))
+                run.membership = read_membership(membership, group, run)
         with self._or_left_out(f"The view of {name}", "view"):
             for key in entry.get("view", {}):
                 with self._or_left_out(f"The setting '{key}' of {name}", "view"):
@@ -170,7 +170,14 @@ class _Reader:
                 )
         with self._or_left_out(f"The work of {name} in other snapshots", "list of haloes"):
             marks = SeriesMarks(_marks(entry, group, run), tuple(entry.get("left_runs", ())))
-        return ExploredRun(run, thresholds, view, inside, marks=marks)
+        if not run.membership and "borrowed" not in entry:
+            # Format 2 let any run show what the latest test had measured.
+            shown = particles.inputs_of(view.columns())
+            run.inputs = {**run.inputs, **{n: shown[n] for n in shown.keys() & particles.measured}}
+        if run.membership:
+            run.set_membership(run.membership)
+        earlier = entry.get("earlier_release", int(self._file.attrs["format_version"]) < 3)
+        return ExploredRun(run, thresholds, view, inside, None, marks, bool(earlier))
 
     def _thresholds(self, run: Run, saved: Values, name: str) -> Values:
         """The first release also saved values that it had refused."""
@@ -247,4 +254,21 @@ def _run(entry: RunEntry, group: "h5py.Group", particles: Particles) -> Run:
     features, defaults = tuple(map(str, entry["features"])), dict(entry["defaults"])
     run = Run(particles, finder, features, settings, result, defaults)
     run.check_saved()
+    run.inputs = _inputs(entry, group, run)
     return run
+
+
+def _inputs(entry: RunEntry, group: "h5py.Group", run: Run) -> dict[str, Column]:
+    """A file that does not list what a run borrowed leaves it the latest test before it."""
+    texts, borrowed = [*run.features, run.where], {}
+    for at, name in enumerate(entry.get("borrowed", ())):
+        values = read_array(group[f"borrowed/{at}"])
+        fits = values.shape[:1] == (len(run.particles),) and values.dtype.kind in "biufU"
+        SavedValues({}, {}).require(fits, "borrowed", "does not fit the particles")
+        borrowed[str(name)] = Column(values)
+    if not borrowed:
+        return run.particles.inputs_of(texts)
+    searched = run.particles.with_columns(borrowed)
+    named = {n: text for n, text in searched.all_definitions.items() if n not in borrowed}
+    searched.set_definitions(named)  # some may have been waiting for these columns
+    return searched.inputs_of(texts) | borrowed

@@ -6,7 +6,9 @@ import math
 import os
 import re
 import shlex
+import textwrap
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -22,6 +24,7 @@ from haloviewer.exploration.explored_run import (
     packed_rows,
     recipe_of,
     repeatable_filter,
+    uses_borrowed,
 )
 from haloviewer.exploration.membership import membership_recipe
 from haloviewer.expressions.syntax import joined_list
@@ -32,6 +35,10 @@ from haloviewer.view.view_json import view_to_json
 
 # Shells refuse longer arguments; Windows is the strictest.
 _LONGEST_ARGUMENT = 6000
+EARLIER_RELEASE = (
+    "This work was saved by an earlier release, whose reading and searching cannot be repeated "
+    "exactly, so the clusters may differ. hv.load_exploration gives the saved ones."
+)
 
 
 def as_python(
@@ -39,14 +46,59 @@ def as_python(
 ) -> str:
     """`runs` are the other runs of the exploration, to which this one may refer."""
     source = explored.run.particles.meta.source
-    imports, body, rows = ["import haloviewer as hv"], [], ""
+    imports, body = ["import haloviewer as hv"], []
     if source is None:
         body.append("# p holds the particles that were given to hv.show.")
         named = explored.run.particles.definitions
         body += [f"p.define({_literal(name)}, {_literal(text)})" for name, text in named.items()]
     else:
         body.append(f"p = hv.load({_arguments([_literal(source.path)], source.options)})")
-    lineage = [each for each in explored.lineage() if can_be_scripted(each.run)] or [explored]
+    if not explored.repeatable:
+        body += [f"# {line}" for line in textwrap.wrap(EARLIER_RELEASE, 90)]
+    run, seen = explored.run, explored.view
+    lender = _lender(explored, runs)
+    if lender and uses_borrowed(run, *run.features, *seen.columns()):
+        body += _search_code(lender, imports, progress)
+    elif uses_borrowed(run, *run.features):
+        raise InputError(
+            f"A script cannot repeat this search of {', '.join(run.borrowed)}, since what made "
+            "those values is gone. Save the exploration, or export the clusters."
+        )
+    body += _search_code(explored, imports, progress)
+    # In a script, the columns of the latest test always have the plain names.
+    for plain, own in run.particles.run_columns.items():
+        if plain in run.borrowed and own in run.particles.columns_in(seen.columns()):
+            body.append(f"p.define({_literal(own)}, {_literal(plain)})")
+    if (run.membership or not lender) and uses_borrowed(run, *seen.columns()):
+        body.append("# The view leaves out another run's columns, which this script cannot make.")
+        explored = explored.changed(view=seen.without_columns(partial(uses_borrowed, run)))
+    view = [f"    {_literal(k)}: {_literal(v)}," for k, v in _view_json(explored, runs).items()]
+    body += ["view = {", *view, "}"] if view else ["view = {}"]
+    theme = "" if dark else ', theme="light"'
+    body.append(f'hv.save_figure(c, "figure.pdf", view=view{theme})')
+    body.append('hv.save_catalogue(c, "clusters.csv", view=view)')
+    return "\n".join([*sorted(set(imports)), "", *body, ""])
+
+
+def _lender(explored: ExploredRun, runs: Sequence[ExploredRun]) -> ExploredRun | None:
+    """The run whose test gave this one its borrowed columns, if a script can repeat that."""
+    run = explored.run
+    for other in runs if run.borrowed else ():
+        if other.run.membership and other.run is not run and can_be_scripted(other.run):
+            measured = other.run.as_searched.with_columns(other.run.membership.columns())
+            if all(
+                name in measured
+                and np.array_equal(measured[name], run.as_searched[name], equal_nan=True)
+                for name in run.borrowed
+            ):
+                return other
+    return None
+
+
+def _search_code(explored: ExploredRun, imports: list[str], progress: Progress) -> list[str]:
+    """The lines that make `run`, its clusters `c`, and its test `m` if it has one."""
+    body, rows = [], ""
+    lineage = [each for each in explored.lineage()[:-1] if can_be_scripted(each.run)] + [explored]
     while len(lineage) > 1 and any(isinstance(outer_of(each), str) for each in lineage[1:]):
         del lineage[0]  # a later run is given its rows outright
     if isinstance(packed := outer_of(lineage[0]), str):
@@ -66,20 +118,15 @@ def as_python(
             ["p", _literal(run.finder.name), f"features={_literal(run.features)}", rows], slow
         )
         body += [f"run = hv.find({found})", f"c = run.cut({_arguments([], live)})"]
-        if tested := run.membership:
-            same = step.finished_cut(progress).membership and not inner
-            cut = "c" if same else f"run.cut({_arguments([], tested.thresholds)})"
-            repeats = {"samples": tested.samples, "seed": tested.seed}
-            body.append(f"m = hv.membership({_arguments([cut], repeats)})")
         if inner:
             body += _rows_code(inner, imports, progress)
             rows = "rows=rows"
-    view = [f"    {_literal(k)}: {_literal(v)}," for k, v in _view_json(explored, runs).items()]
-    body += ["view = {", *view, "}"] if view else ["view = {}"]
-    theme = "" if dark else ', theme="light"'
-    body.append(f'hv.save_figure(c, "figure.pdf", view=view{theme})')
-    body.append('hv.save_catalogue(c, "clusters.csv", view=view)')
-    return "\n".join([*sorted(set(imports)), "", *body, ""])
+    if tested := explored.run.membership:
+        same = explored.finished_cut(progress).membership
+        cut = "c" if same else f"run.cut({_arguments([], tested.thresholds)})"
+        repeats = {"samples": tested.samples, "seed": tested.seed}
+        body.append(f"m = hv.membership({_arguments([cut], repeats)})")
+    return body
 
 
 def as_command(
@@ -92,6 +139,12 @@ def as_command(
     run, source = explored.run, explored.run.particles.meta.source
     if source is None:
         raise InputError("These particles came from Python, not from a file. Use Copy as Python.")
+    renamed = {run.particles.run_columns.get(name) for name in run.borrowed}
+    if run.particles.columns_in([*run.features, *explored.view.columns()]) & {
+        *run.borrowed,
+        *renamed,
+    }:
+        raise InputError("A command cannot use what another run measured. Use Copy as Python.")
 
     def json_argument(value: dict[str, Json]) -> str:
         text = json.dumps(value, separators=(",", ":"))

@@ -63,6 +63,10 @@ def save_exploration(
         for number, explored in enumerate(explored_runs):
             result, group = explored.run.result, file.require_group(f"runs/{number}")
             arrays = {f"arrays/{name}": values for name, values in result.arrays.items()}
+            for at, name in enumerate(manifest["runs"][number]["borrowed"]):
+                searched = explored.run.as_searched
+                masked = np.ma.is_masked(searched[name]) and searched[name].dtype.kind in "biuf"
+                arrays[f"borrowed/{at}"] = searched.floats(name) if masked else searched[name]
             for name, values in {"order": result.order, "height": result.height, **arrays}.items():
                 progress.advance(number / len(explored_runs))
                 write_array(group, name, values)
@@ -105,5 +109,7 @@ def _describe(explored: ExploredRun, explored_runs: list[ExploredRun], data: int
             "title": inside.title,
         },
         "marks": [_describe_mark(mark) for mark in explored.marks.marks],
+        "borrowed": run.borrowed,
+        "earlier_release": explored.earlier_release,
         "left_runs": list(explored.marks.left_runs),
     }

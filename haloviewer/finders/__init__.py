@@ -12,7 +12,7 @@ from haloviewer.base.progress import Progress
 from haloviewer.finders.feature_choice import choose_features, is_auto
 from haloviewer.model.features import feature_space, filter_notice
 from haloviewer.model.parameters import parse_values
-from haloviewer.model.particles import Particles
+from haloviewer.model.particles import Column, Computed, Particles
 from haloviewer.model.run import Finder, Run
 
 # Each names a module of this package that has a FINDER. The first is the default.
@@ -41,10 +41,12 @@ def run_finder(
     rows: np.ndarray | None = None,
     progress: Progress | None = None,
     where: str = "",
+    inputs: Mapping[str, Column] | None = None,
 ) -> Run:
     """Run the slow stage, on those of `rows` that pass the filter `where`; by default on all.
 
-    Live `values` become the run's defaults.
+    Live `values` become the run's defaults. `inputs` are those of `Particles.inputs_of`, for a
+    caller that has taken them already.
     """
     finder = get_finder(method)
     given = values or {}
@@ -55,6 +57,8 @@ def run_finder(
 
     progress = progress or Progress()
     progress.stage("Reading features")
+    inputs = particles.inputs_of([*features, where]) if inputs is None else inputs
+    shared, particles = particles, particles.with_columns(inputs) if inputs else particles
     rows, choice = _checked_rows(rows, len(particles)), tuple[str, ...]()
     filtered, is_selection = tuple[str, ...](), rows is not None and len(rows) < len(particles)
     if where:
@@ -75,7 +79,11 @@ def run_finder(
     result = replace(result, notices=filtered + choice + space.notices + result.notices)
     if where:
         result = replace(result, attrs={**result.attrs, "where": where})
-    return Run(particles, finder, space.features, settings, result, defaults)
+    kept = {
+        name: each if isinstance(each.values, Computed) else replace(each, values=particles[name])
+        for name, each in {**particles.inputs_of(space.features), **inputs}.items()
+    }
+    return Run(shared, finder, space.features, settings, result, defaults, inputs=kept)
 
 
 def _checked_rows(rows: np.ndarray | None, count: int) -> np.ndarray | None:

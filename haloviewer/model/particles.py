@@ -1,7 +1,8 @@
 """A set of particles or table rows, in file order and file units."""
 
+import copy
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -123,6 +124,8 @@ class Particles:
         self.undefined: dict[str, str] = {}  # names that could not be defined, and why
         self.awaited: dict[str, str] = {}  # their expressions, for when their columns come
         self.run_columns: dict[str, str] = {}  # see `set_run_columns`
+        self.measured: set[str] = set()  # the names of all columns that came from a run
+        self.revision = 0  # it grows whenever the columns change
         self._count = len(self.position) if count is None else count
 
     def __len__(self) -> int:
@@ -173,12 +176,12 @@ class Particles:
         if column := self.named_column(name, expression):
             # It goes last, so that each name follows those that it uses.
             others = {other: each for other, each in self.columns.items() if other != name}
-            self._set_definitions({**others, name: column}, name)
+            self._take({**others, name: column}, {name})
 
     def forget(self, name: str) -> None:
         """Remove a named expression."""
-        self._require_unused(name)
-        self._set_definitions({n: c for n, c in self.columns.items() if n != name}, name)
+        self.require_unused(name)
+        self._take({n: c for n, c in self.columns.items() if n != name}, {name})
 
     @property
     def definitions(self) -> dict[str, str]:
@@ -187,6 +190,11 @@ class Particles:
         return {
             n: v.expression for n, v in values.items() if isinstance(v, Computed) and v.expression
         }
+
+    @property
+    def all_definitions(self) -> dict[str, str]:
+        """The named expressions, with those that are waiting for a column."""
+        return self.definitions | self.awaited
 
     def named_column(self, name: str, text: str) -> Column | None:
         """What `define` would add, or its refusal; None if the name already means this."""
@@ -197,7 +205,7 @@ class Particles:
         if name in self.definitions:
             if self.definitions[name] == text:
                 return None
-            self._require_unused(name)
+            self.require_unused(name)
         elif (taken := self._spellings(name)) or name in _RESERVED:
             raise InputError(f"The name '{(taken or [name])[0]}' is taken. Choose another.")
         expression = self.expression(text)
@@ -205,50 +213,125 @@ class Particles:
             raise expression.refusal(f"'{name}' cannot be made from itself.")
         return self._column_for(expression)
 
-    def set_run_columns(self, columns: Mapping[str, Column]) -> None:
-        """Columns that a run has measured, in place of any earlier ones.
+    def set_definitions(self, named: Mapping[str, str]) -> dict[str, InputError]:
+        """Replace all named expressions. Those that fail are kept waiting; it gives their errors.
 
-        `run_columns` then gives their names, which start with hv_ where the data have their own.
+        A name that the load itself uses keeps its meaning, since it decides which rows there are.
         """
-        earlier = set(self.run_columns.values())
-        kept = {name: column for name, column in self.columns.items() if name not in earlier}
-        taken, names = {name.lower() for name in self.all_names() if name not in earlier}, {}
-        for wanted in columns:
-            names[wanted] = wanted
-            while names[wanted] in taken:
-                names[wanted] = f"hv_{names[wanted]}"
-        with self._loading:
-            self.columns = kept | {names[wanted]: column for wanted, column in columns.items()}
-            self.run_columns = names
-            for name in (*earlier, *self.definitions):
-                self._loaded.pop(name, None)
-        # Saved names may be built on these columns, which a load does not have yet.
-        for name, expression in list(self.awaited.items()):
-            with suppress(InputError):
-                notices = tuple(text for text in self.notices if text != self.undefined[name])
-                self.define(name, expression)
-                self.meta = replace(self.meta, notices=notices)
+        own = self.definitions
+        fixed = {name: own[name] for name in self.inputs_of(self._load_texts().values())}
+        return self._rebuild({**named, **fixed}, {}, set())
 
-    def _require_unused(self, name: str) -> None:
+    def set_run_columns(
+        self, columns: Mapping[str, Column], borrowed: Mapping[str, Column] | None = None
+    ) -> None:
+        """Columns that a run has measured, in place of those of any other run.
+
+        `borrowed` are those of an earlier run that this one searched. `run_columns` gives the names
+        of its own, which start with hv_ where the plain name is taken.
+        """
+        earlier, named = self.measured, self.all_definitions
+        taken = {name.lower() for name in (*self.all_names(), *named) if name not in earlier}
+        added = {name: each for name, each in (borrowed or {}).items() if name.lower() not in taken}
+        if not (earlier or columns or added):
+            return
+        names = {wanted: wanted for wanted in columns}
+        for wanted, column in columns.items():
+            while names[wanted] in taken or names[wanted] in added:
+                names[wanted] = f"hv_{names[wanted]}"
+            added[names[wanted]] = column
+        for name in earlier - added.keys():
+            self.undefined[name] = f"The column '{name}' belongs to another run. Measure this one."
+        self._rebuild(named, added, earlier)
+        self.run_columns, self.measured = names, set(added)
+
+    def inputs_of(self, texts: Iterable[str]) -> dict[str, Column]:
+        """The named expressions and measured columns in these texts. Only those can change."""
+        changeable = self.measured | self.definitions.keys()
+        used = changeable and changeable & self.columns_in(texts)
+        return {name: column for name, column in self.columns.items() if name in used}
+
+    def columns_in(self, texts: Iterable[str]) -> set[str]:
+        """The columns that these texts use, directly or through a name. Bad texts use none."""
+        used: set[str] = set()
+        for text in texts:
+            with suppress(InputError):
+                used.update(*(each.columns for each in self.expressions_in(text)))
+        return used
+
+    def lacks(self, text: str) -> bool:
+        """Whether a column's name or an expression cannot be used here."""
+        try:
+            self.spelt(text)
+        except InputError:
+            return True
+        return False
+
+    def with_columns(self, columns: Mapping[str, Column]) -> "Particles":
+        """A copy that has these columns too. The others are read only once, for both."""
+        shared = {
+            name: replace(column, values=partial(self._read, name))
+            if callable(column.values) and name not in self.measured
+            else column
+            for name, column in self.columns.items()
+        }
+        other = Particles({**shared, **columns}, self.meta)
+        other.undefined, other.awaited = dict(self.undefined), dict(self.awaited)
+        return other
+
+    def require_unused(self, name: str) -> None:
         users = {f"'{other}'": text for other, text in self.definitions.items()}
-        options = self.meta.source.options if self.meta.source else {}
-        for option, user in (("where", "filter"), ("parallax_zero_point", "parallax zero point")):
-            if isinstance(options.get(option), str):
-                users[f"the load's {user}"] = options[option]
-        for user, text in users.items():
+        for user, text in (users | self._load_texts()).items():
             if name in self.expression(text).columns:
                 raise InputError(f"'{name}' cannot be changed, since {user} uses it.")
 
-    def _set_definitions(self, columns: dict[str, Column], changed: str) -> None:
+    def _load_texts(self) -> dict[str, str]:
+        options = self.meta.source.options if self.meta.source else {}
+        users = {"where": "filter", "parallax_zero_point": "parallax zero point"}
+        texts = {f"the load's {user}": options.get(option) for option, user in users.items()}
+        return {user: text for user, text in texts.items() if isinstance(text, str)}
+
+    def _rebuild(
+        self, named: Mapping[str, str], added: Mapping[str, Column], removed: set[str]
+    ) -> dict[str, InputError]:
+        """Define the names anew, in whichever order works, once the other columns have changed."""
+        changed = {*removed, *self.all_definitions}
+        trial = copy.copy(self)  # another thread must not see the columns half made
+        trial.columns = {n: c for n, c in self.columns.items() if n not in changed} | dict(added)
+        trial.undefined = {n: why for n, why in self.undefined.items() if n not in named}
+        trial.awaited, trial.meta = {}, replace(self.meta, source=None)
+        waiting = list(named)
+        while True:
+            errors = {}
+            for name in waiting:
+                try:
+                    trial.define(name, named[name])
+                except InputError as error:
+                    errors[name] = error.with_traceback(None)
+                    trial.undefined[name] = f"The name '{name}' cannot be defined. {error}"
+            if len(errors) == len(waiting):
+                break
+            waiting = list(errors)
+        outdated = {self.undefined.get(name) for name in self.awaited.keys() - errors}
+        if not outdated.isdisjoint(self.notices):
+            notices = tuple(text for text in self.notices if text not in outdated)
+            self.meta = replace(self.meta, notices=notices)
+        gone = self.awaited.keys() - named
+        self.undefined = {name: why for name, why in trial.undefined.items() if name not in gone}
+        self.awaited = {name: named[name] for name in errors}
+        self._take(trial.columns, changed)
+        return errors
+
+    def _take(self, columns: dict[str, Column], changed: set[str]) -> None:
         # A new dict, since another thread may be going through the old one.
-        self.columns = columns
-        self._loaded.pop(changed, None)
-        self.undefined.pop(changed, None)
-        self.awaited.pop(changed, None)
-        if source := self.meta.source:
+        self.columns, self.revision = columns, self.revision + 1
+        for name in changed:
+            self._loaded.pop(name, None)
+        self.awaited = {name: text for name, text in self.awaited.items() if name not in columns}
+        source, named = self.meta.source, self.all_definitions
+        if source and source.options.get("define", {}) != named:
             # As an option of the load, names are saved, copied and kept through a series.
             options = {key: value for key, value in source.options.items() if key != "define"}
-            named = self.definitions | self.awaited
             options |= {"define": named} if named else {}
             self.meta = replace(self.meta, source=replace(source, options=options))
 
@@ -361,11 +444,14 @@ class Particles:
         values = self.columns[name].values
         if isinstance(values, np.ndarray):
             return values
-        if name not in self._loaded:
+        if (found := self._loaded.get(name)) is None:
             with self._loading:
-                if name not in self._loaded:
-                    self._loaded[name] = values() if callable(values) else values.make(self)
-        return self._loaded[name]
+                if (found := self._loaded.get(name)) is None:
+                    found = values() if callable(values) else values.make(self)
+                    # The window may have given the name another meaning in the meantime.
+                    if name in self.columns and self.columns[name].values is values:
+                        self._loaded[name] = found
+        return found
 
     def is_loaded(self, name: str) -> bool:
         return name in self._loaded or isinstance(self.columns[name].values, np.ndarray)

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Literal, TypeVar
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from haloviewer.model.hierarchy import Hierarchy
 from haloviewer.model.masses import known_masses
 from haloviewer.model.membership import Membership
 from haloviewer.model.parameters import Parameter, Values, parse_values, values_text
-from haloviewer.model.particles import Particles
+from haloviewer.model.particles import Column, Computed, Particles
 from haloviewer.model.results import Advice, Histogram, SearchResult
 from haloviewer.model.saved_checks import SavedValues
 from haloviewer.model.segments import running_sum
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from astropy.table import QTable
 
 Cached = TypeVar("Cached")
+# A finder's own result, another program's catalogue, or only the particles.
+RunKind = Literal["searched", "imported", "unsearched"]
 
 
 class Finder(ABC):
@@ -35,6 +37,7 @@ class Finder(ABC):
     name: str
     title: str
     summary: str
+    kind: RunKind = "searched"
     credit: str = ""  # whose method it is, where that is not simply the cited paper's
     parameters: tuple[Parameter, ...]
     why_empty: str = "Nothing is dense enough for these thresholds."
@@ -132,6 +135,8 @@ class Run:
     defaults: Values = field(default_factory=dict)  # thresholds that were given to `find`
     cache: dict[type, object] = field(default_factory=dict)  # see `cached`; never saved
     membership: Membership | None = None  # the latest, of the clusters at its own thresholds
+    # The named expressions and measured columns in its features and filter, as they were then.
+    inputs: Mapping[str, Column] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         searched = f"{len(self.result.order):,} particles in {', '.join(self.features)}"
@@ -141,6 +146,10 @@ class Run:
     def notices(self) -> tuple[str, ...]:
         """What the user should know about this run, such as rows that were left out."""
         return self.result.notices
+
+    @property
+    def kind(self) -> RunKind:
+        return self.finder.kind
 
     @property
     def where(self) -> str:
@@ -188,6 +197,27 @@ class Run:
         """Keep it, and give the particles its columns."""
         self.membership = membership
         self.particles.set_run_columns(membership.columns())
+
+    def offer_columns(self) -> None:
+        """Give the particles the columns that this run measured or searched, and no other run's."""
+        own = self.membership.columns() if self.membership else {}
+        borrowed = {name: self.inputs[name] for name in self.borrowed}
+        self.particles.set_run_columns(own, borrowed)
+
+    @property
+    def borrowed(self) -> list[str]:
+        """The inputs that loading the data again would not give: measured, or redefined since."""
+        named = self.particles.all_definitions
+        return [
+            name
+            for name, each in self.inputs.items()
+            if not (isinstance(each.values, Computed) and each.values.expression == named.get(name))
+        ]
+
+    @cached_property
+    def as_searched(self) -> Particles:
+        """The particles from which to read the features and the filter."""
+        return self.particles.with_columns(self.inputs) if self.inputs else self.particles
 
     def cached(self, kind: type[Cached], make: Callable[[], Cached]) -> Cached:
         """The run's one object of this kind, made when it is first asked for."""

@@ -26,6 +26,7 @@ class _PathParameter(Parameter):
 
 class _Imported(Finder):
     summary = "The haloes of a catalogue that another program made."
+    kind = "imported"
     spheres = ("radius",)
     parameters = (
         _PathParameter("file", "from", str, None, "By default, the one beside the snapshot."),

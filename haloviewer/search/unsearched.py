@@ -14,6 +14,7 @@ from haloviewer.model.segments import Segments
 
 class _Unsearched(Finder):
     name = title = summary = ""
+    kind = "unsearched"
     parameters = ()
 
     def search(self, space: FeatureSpace, settings: Values, progress: Progress) -> SearchResult:

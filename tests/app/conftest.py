@@ -2,7 +2,7 @@ import gc
 
 import pytest
 
-from haloviewer.app.actions import opening
+from haloviewer.app.actions import membership, opening
 from haloviewer.gui.collector import GuiThreadCollector
 from tests.app.session import Session, write_small_series
 
@@ -11,6 +11,7 @@ from tests.app.session import Session, write_small_series
 def as_in_the_window(qapp, qtbot, monkeypatch):
     """`qtbot` fails a test in which a slot raises."""
     monkeypatch.setattr(opening, "_FIRST_PAINT_SECONDS", 0)
+    monkeypatch.setattr(membership, "SAMPLES", 5)
     collector = GuiThreadCollector(qapp)
     yield
     gc.collect(1)

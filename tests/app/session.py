@@ -1,13 +1,16 @@
 """The application without its widgets: the state, and all that opens, steps and saves."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 from PySide6.QtCore import QCoreApplication, QEvent
 
 import haloviewer as hv
+from haloviewer.app.actions.membership import measure_stability
 from haloviewer.app.actions.opening import Opener, Request
 from haloviewer.app.actions.saving import ExplorationSaver
+from haloviewer.app.actions.searching import find
 from haloviewer.app.actions.series import SeriesPlayer
 from haloviewer.app.state.derived import Derived
 from haloviewer.app.state.state import State
@@ -78,6 +81,15 @@ class Session:
 
     def save(self, path):
         self.saver.save(path)
+        return self.settle()
+
+    def run(self, search=FOF, **changes):
+        find(self.state, replace(search, **changes))
+        return self.settle().state.explored
+
+    def test(self):
+        """Press Test stability."""
+        measure_stability(self.state)
         return self.settle()
 
     def act(self, title):

@@ -21,7 +21,7 @@ def membership_of(
 ) -> Membership:
     """With no `samples`, it has only the posteriors."""
     run, progress = clusters.run, progress or Progress()
-    particles = run.particles
+    particles = run.as_searched
     if isinstance(samples, bool | float) or samples != 0 or not can_fit(particles):
         _check("samples", samples, 2, _MOST_SAMPLES)
     _check("seed", seed, 0, 2**63 - 1)
@@ -37,7 +37,7 @@ def membership_of(
         # Without a sky to confine it, each cluster's fit goes through all rows.
         in_columns = row_noun(particles) != "particle" or len(clusters) <= MOST_COLUMNS
         posteriors = Posteriors([None] * len(clusters), fit.method, chances, in_columns)
-    found = Membership(
+    return Membership(
         np.where(searched, clusters.labels, -2).astype(np.int32),
         clusters.n.astype(np.int64),
         dict(clusters.thresholds),
@@ -46,10 +46,6 @@ def membership_of(
         partial(repeat_search, clusters, samples, seed) if samples else None,
         posteriors,
     )
-    used = (each.columns for name in run.features for each in particles.expressions_in(name))
-    if particles.run_columns and any(set(particles.run_columns.values()) & set(n) for n in used):
-        found.complete(progress)  # before its columns replace those that were searched
-    return found
 
 
 def _check(name: str, value: object, low: int, high: int) -> None:

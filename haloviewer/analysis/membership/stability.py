@@ -25,7 +25,7 @@ def repeat_search(clusters: Clusters, samples: int, seed: int, progress: Progres
 
     progress.stage("Repeating the search")
     run, quiet = clusters.run, Muted(progress)
-    particles = run.particles
+    particles = run.as_searched
     redrawn = Redrawn(particles)
     used, exact, correlated = redrawn.coverage(run.features)
     thin = bool(exact) or not used

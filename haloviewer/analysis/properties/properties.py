@@ -128,7 +128,7 @@ def property_table(
     progress.stage(_STAGE)
     chosen = np.arange(len(clusters)) if ids is None else _checked_ids(clusters, np.asarray(ids))
     table = _general_table(clusters, chosen, progress, physical)
-    own = TableProperties(clusters.run.particles, clusters.run.features)
+    own = TableProperties(clusters.run.as_searched, clusters.run.features)
     if own.quantities:
         members, parts = Members(clusters), []
         for batch in batches(clusters.n[chosen]):

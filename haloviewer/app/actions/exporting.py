@@ -14,7 +14,7 @@ from haloviewer.base.atomic import replacing
 from haloviewer.base.errors import InputError, describe_failure
 from haloviewer.base.progress import Progress
 from haloviewer.exploration.explored_run import ExploredRun
-from haloviewer.exploration.script import as_command, as_python
+from haloviewer.exploration.script import EARLIER_RELEASE, as_command, as_python
 from haloviewer.export.catalogue import (
     catalogue_of,
     check_catalogue_path,
@@ -31,7 +31,11 @@ from haloviewer.export.member_table import (
     write_table,
 )
 from haloviewer.export.snapshot import write_snapshot
+from haloviewer.model import index_ranges
+from haloviewer.model.run import Clusters
+from haloviewer.model.selection import Selection
 from haloviewer.plots.context import PlotContext, context_of
+from haloviewer.render.axes.wording import worded
 
 _Writing = Callable[[Progress], list[Path]]
 FigureSource = Callable[[Progress], PlotContext]
@@ -82,9 +86,26 @@ def export_catalogue(state: State, path: Path, selected_only: bool, units: str =
             clusters, ids, explored.view.names_by_id(clusters), progress=progress
         )
         catalogue, notes[:] = in_units(catalogue, units)
+        if ids is not None:
+            notes.extend(_differences(clusters, ids, selection))
         return write_catalogue(catalogue, path, progress)
 
     write_in_background(state, path, work, partial(work, agreed=True), notes)
+
+
+def _differences(clusters: Clusters, ids: np.ndarray, selection: Selection) -> list[str]:
+    """How the clusters that are written differ from the particles that are selected."""
+    written = Selection(tuple(clusters.key[ids].tolist())).ranges(clusters)
+    selected = selection.ranges(clusters)
+    added = index_ranges.size(index_ranges.difference(written, selected))
+    left_out = index_ranges.size(index_ranges.difference(selected, written))
+    parts = [f"includes {added:,} particles that are not selected"] * bool(added)
+    parts += [f"leaves out {left_out:,} selected particles"] * bool(left_out)
+    text = (
+        f"A catalogue holds whole clusters, so it {' and '.join(parts)}. "
+        "For exactly the selection, use Export selected particles or the table of members."
+    )
+    return [worded(text, clusters.run.particles)] if parts else []
 
 
 def export_particles(state: State, path: Path) -> None:
@@ -125,7 +146,12 @@ def copy_script(state: State, python: bool, done: Callable[[str], None]) -> None
             return as_python(explored, progress, dark, runs)
         return as_command(explored, spill, dark, runs)
 
-    state.jobs.start("copy", work, done)
+    def copied(text: str) -> None:
+        done(text)
+        if not explored.repeatable:
+            state.tell(EARLIER_RELEASE)
+
+    state.jobs.start("copy", work, copied)
 
 
 def stop_writing(state: State) -> None:

@@ -6,10 +6,9 @@ from itertools import count
 
 from haloviewer.analysis.properties.properties import measure_cluster, measure_selected
 from haloviewer.app.actions.selecting import only_cluster
-from haloviewer.app.state.state import Change, State
+from haloviewer.app.state.state import State
 from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Progress
-from haloviewer.model.particles import Particles
 
 
 def check(state: State, name: str, text: str) -> None:
@@ -26,30 +25,24 @@ def check(state: State, name: str, text: str) -> None:
 def define(state: State, definitions: Mapping[str, str]) -> None:
     for name, text in definitions.items():
         state.particles.define(name, text)
-    state.announce(Change.COLUMNS | Change.WORK)
+    state.set_definitions(state.particles.all_definitions)
 
 
 def forget(state: State, name: str) -> None:
     _require_unused(state, name)
     state.particles.forget(name)
-    state.announce(Change.COLUMNS | Change.WORK)
+    state.set_definitions(state.particles.all_definitions)
 
 
 def _require_unused(state: State, name: str) -> None:
     """A run that undo can bring back counts too: it could no longer be made again."""
-    particles = state.particles
     for explored in state.runs_in_memory:
-        run, shown = explored.run, explored.view.columns()
-        users = {"a run": (*run.features, run.where), "an axis or the colours": shown}
-        for user, texts in users.items() if run.particles is particles else ():
-            if any(_uses(particles, text, name) for text in texts):
+        particles = explored.run.particles
+        particles.require_unused(name)
+        shown = particles.columns_in(explored.view.columns())
+        for user, used in {"a run": explored.run.inputs, "an axis or the colours": shown}.items():
+            if name in used:
                 raise InputError(f"'{name}' is in use for {user}, so it cannot be changed.")
-
-
-def _uses(particles: Particles, text: str, name: str) -> bool:
-    with suppress(InputError):
-        return any(name in each.columns for each in particles.expressions_in(text))
-    return False
 
 
 def define_about_selection(state: State) -> None:

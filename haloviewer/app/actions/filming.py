@@ -52,7 +52,11 @@ class Film:
         self._state, self._snapshots, self._search = state, player.snapshots, player.search()
         self._explored = outer = player.outermost()
         self._inner = None if outer.run is state.run else (state.view.selection, state.clusters)
-        self._shown = state.view
+        # The other snapshots lack what a run has measured in this one.
+        particles = state.particles
+        self._shown = state.view.without_columns(
+            lambda text: not particles.measured.isdisjoint(particles.columns_in([text]))
+        )
         self._against = outer.against if isinstance(outer.against, str) else None
 
     def still(self, settings: FilmSettings, framing: Framing, progress: Progress) -> PlotContext:

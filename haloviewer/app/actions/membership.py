@@ -1,6 +1,7 @@
 """Working out how sure the clusters on show and their members are, in the background."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from haloviewer.analysis.membership.membership import SAMPLES, membership_of
 from haloviewer.analysis.membership.posterior import can_fit
 from haloviewer.app.actions import selecting
-from haloviewer.app.state.state import Change, Notice, State
+from haloviewer.app.state.state import Notice, State, topic_of
 from haloviewer.base.progress import Progress
 from haloviewer.model import index_ranges
 from haloviewer.model.membership import Membership
@@ -21,8 +22,13 @@ JOB = "membership"
 _LIKELY = 0.5
 
 
+def is_repeatable(state: State) -> bool:
+    """Another program's catalogue cannot be searched for again."""
+    return state.run.kind != "imported"
+
+
 def can_measure(state: State) -> bool:
-    return bool(len(state.clusters)) and not state.jobs.busy(JOB)
+    return is_repeatable(state) and bool(len(state.clusters)) and not state.jobs.busy(JOB)
 
 
 def has_posteriors(state: State) -> bool:
@@ -40,9 +46,10 @@ def fit_membership(state: State) -> None:
         own = f"posterior_{single}"
         column = own if own in membership.columns() else "posterior"
         _colour_by(state, run, column)
+        column = run.particles.run_columns[column] if state.run is run else column
         method = membership.posteriors.method
         if single is None:
-            return Notice(f"The column posterior has each one's chance of membership. {method}")
+            return Notice(f"The column {column} has each one's chance of membership. {method}")
         rows = np.flatnonzero(membership.posterior(single) > _LIKELY)
 
         def select() -> None:
@@ -60,8 +67,16 @@ def fit_membership(state: State) -> None:
 
 
 def measure_stability(state: State) -> None:
-    colour = "Colour by probability", partial(_colour_by, state, state.run, "probability")
-    _measure(state, SAMPLES, lambda membership: Notice(_summary(membership), actions=(colour,)))
+    run = state.run
+
+    def report(membership: Membership) -> Notice:
+        text = _summary(membership)
+        if "probability" in run.borrowed:
+            text += " The column probability is what this run searched; its own is hv_probability."
+        colour = partial(_colour_by, state, run, "probability")
+        return Notice(text, actions=(("Colour by probability", colour),))
+
+    _measure(state, SAMPLES, report)
 
 
 def _measure(state: State, samples: int, report: Callable[[Membership], Notice]) -> None:
@@ -83,20 +98,15 @@ def _measure(state: State, samples: int, report: Callable[[Membership], Notice])
         return found.complete(progress)
 
     def done(membership: Membership) -> None:
-        if explored not in state.explored_runs:
-            return
-        clusters.run.membership = membership
-        if state.run is clusters.run:
-            state.show(state.explored.id)  # which gives the particles the new columns
-        state.announce(Change.WORK)
-        notice = report(membership)
-        state.noticed.emit(notice if state.explored == explored else Notice(notice.text))
+        state.set_membership(explored.id, membership)
+        notice = replace(report(membership), topic=topic_of(explored.id))
+        state.noticed.emit(notice if state.explored == explored else replace(notice, actions=()))
 
-    state.jobs.start(JOB, work, done)
+    state.start_job(JOB, work, done)
 
 
 def _colour_by(state: State, run: Run, column: str) -> None:
-    if state.run is run:
+    if state.run is run and column in state.particles.run_columns:
         state.set_view(colour_by=ColourBy("column", state.particles.run_columns[column]))
 
 

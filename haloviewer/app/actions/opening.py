@@ -93,6 +93,7 @@ class Opener(QObject):
         self._start(lambda progress: self._inspect(request, selected, progress))
 
     def open_particles(self, particles: Particles, search: Search = DEFAULT_SEARCH) -> None:
+        particles = _apart_from_script(particles)
         self._start(
             lambda progress: self._guarded(self._prepare(particles, None, search, progress))
         )
@@ -103,7 +104,8 @@ class Opener(QObject):
         given = found.thresholds if isinstance(found, Clusters) else run.defaults
         thresholds = run.parse_thresholds(run.reachable_defaults() | given)
         # A copy, because the window empties a run's caches when it lets go of it.
-        explored = ExploredRun(replace(run, defaults={}, cache={}), thresholds)
+        particles = _apart_from_script(run.particles, own=run.membership is not None)
+        explored = ExploredRun(replace(run, particles=particles, defaults={}, cache={}), thresholds)
 
         def work(progress: Progress) -> Finish:
             clusters = first_cut(explored, progress)
@@ -279,6 +281,18 @@ class Opener(QObject):
 
     def _locating(self, path: Path, name: str) -> tuple[tuple[str, Callable[[], None]], ...]:
         return (("Locate…", lambda: self.data_missing.emit(path, name)),)
+
+
+def _apart_from_script(particles: Particles, own: bool = False) -> Particles:
+    """The window swaps measured columns from run to run, and must not take a script's away.
+
+    So it gets a copy. There they are plain data, unless they are the shown run's `own`.
+    """
+    if not particles.measured:
+        return particles
+    copy = particles.with_columns({})
+    copy.measured = set(particles.measured if own else ())
+    return copy
 
 
 def _series_of(exploration: Exploration) -> tuple[Series | None, list[str]]:

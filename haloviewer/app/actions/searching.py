@@ -1,6 +1,6 @@
 """Running finders in the background, and keeping the list of their runs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -16,7 +16,7 @@ from haloviewer.base.progress import Progress
 from haloviewer.batch.series import Search, run_search
 from haloviewer.exploration.explored_run import ExploredRun, Inside, RunId
 from haloviewer.exploration.following import as_cluster, carried_selection
-from haloviewer.model.particles import Particles
+from haloviewer.model.particles import Column, Particles
 from haloviewer.model.results import NextStep
 from haloviewer.model.run import Clusters, Run
 from haloviewer.render.axes.wording import with_labels
@@ -43,14 +43,18 @@ def first_cut(explored: ExploredRun, progress: Progress) -> Clusters:
 
 
 def new_explored_run(
-    particles: Particles, search: Search, inside: Inside | None, progress: Progress
+    particles: Particles,
+    search: Search,
+    inside: Inside | None,
+    progress: Progress,
+    inputs: Mapping[str, Column] | None = None,
 ) -> ExploredRun:
     rows: np.ndarray | None = None
     if inside is not None:
         rows = inside.selection.rows(inside.clusters(progress))
         if not len(rows):
             raise InputError("Nothing is selected. Select the particles to search inside first.")
-    return _explored(run_search(particles, search, rows, progress), inside)
+    return _explored(run_search(particles, search, rows, progress, inputs), inside)
 
 
 def _explored(run: Run, inside: Inside | None) -> ExploredRun:
@@ -102,12 +106,14 @@ def find(
     """`found` is this search's run, if it has been made already."""
     particles, shown, selection = state.particles, state.clusters, state.view.selection
     imports, shown_id = is_imported(search.method), state.explored.id
+    # Taken now, since another run may be shown, with its own columns, before the search reads them.
+    inputs = particles.inputs_of([*search.features, search.where])
 
     def work(progress: Progress) -> tuple[ExploredRun, Clusters]:
         if found:
             explored = _explored(found, inside)
         else:
-            explored = new_explored_run(particles, search, inside, progress)
+            explored = new_explored_run(particles, search, inside, progress, inputs)
         clusters = first_cut(explored, progress)
         # A selection that is drilled into has become the run.
         if inside is None or inside.outer.id != shown_id:

@@ -219,6 +219,11 @@ class SeriesPlayer(QObject):
             state.jobs.cancel("prefetch")
 
         def work(progress: Progress) -> _Arrival:
+            if borrowed := old.run.borrowed:
+                raise InputError(
+                    f"This run uses {', '.join(borrowed)}, which only this snapshot has. "
+                    "Choose another run to step through the series."
+                )
             # A listed run is gone back to only if it holds no work that the marks lack.
             digests = {work_digest(each.run, each.view, each.marks): each for each in listed}
             left = [digest for digest in marks.left_runs if digest in digests][:1]
@@ -266,7 +271,8 @@ class SeriesPlayer(QObject):
             else:
                 reloads[explored.id] = self._reloading(explored, index)
                 explored = explored.changed(against=compared if isinstance(compared, str) else None)
-            if old.inside or any(_needs(each, old) for each in runs):
+            tested = old.run.membership or state.jobs_on(old.id)
+            if tested or old.inside or any(_needs(each, old) for each in runs):
                 left_runs = (*edits["marks"].left_runs, digest)
                 edits["marks"] = replace(edits["marks"], left_runs=left_runs)
             else:

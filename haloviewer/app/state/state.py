@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from PySide6.QtCore import QObject, QTimer, Signal
@@ -13,10 +13,12 @@ from haloviewer.app.state.jobs import MAIN_JOB, Jobs
 from haloviewer.app.state.memory import return_freed_memory
 from haloviewer.app.state.worker import LatestOnlyWorker
 from haloviewer.base.errors import InputError, describe_failure
+from haloviewer.base.progress import Progress
 from haloviewer.batch.series import Search, Snapshot
 from haloviewer.exploration.explored_run import ExploredRun, RunId
 from haloviewer.model import index_ranges
 from haloviewer.model.arrays import from_arrays
+from haloviewer.model.membership import Membership
 from haloviewer.model.parameters import Value, Values
 from haloviewer.model.particles import Particles
 from haloviewer.model.run import Clusters, Run
@@ -28,6 +30,7 @@ from haloviewer.search.unsearched import is_searched, unsearched_run
 from haloviewer.view.settings import Change as Change
 from haloviewer.view.view import SETTINGS, View
 
+Result = TypeVar("Result")
 _EVERYTHING = ~(Change.FRAME | Change.WORK)
 _REASONS = {name: setting.redraw for name, setting in SETTINGS.items()} | {
     "thresholds": Change.THRESHOLDS | Change.WORK,
@@ -44,6 +47,11 @@ class Notice:
     actions: tuple[tuple[str, Callable[[], None]], ...] = ()
     lasting: bool = False  # it outlives the data and the run that were on show
     topic: str = ""  # by which `State.outdated` takes it back
+
+
+def topic_of(run_id: RunId) -> str:
+    """A notice with this topic is taken back when the run leaves the list."""
+    return f"run {run_id}"
 
 
 @dataclass(frozen=True)
@@ -74,6 +82,7 @@ class State(QObject):
         self._current = self._nothing.id
         # The latest cut of each run that is in memory, and the thresholds that were asked of it.
         self._cuts: dict[RunId, tuple[Clusters, Values]] = {}
+        self._owners: dict[str, RunId] = {}  # of the jobs that work on one run, by their names
         self.series: Series | None = None
         self.theme = THEMES["dark"]
         self.clusters = self.explored.run.cut()
@@ -152,7 +161,10 @@ class State(QObject):
         self.history.clear()
         self._runs |= {explored.id: explored for explored in cuts}
         self._cuts |= {explored.id: (cut, explored.thresholds) for explored, cut in cuts.items()}
-        self._list(RunList.of(cuts, current or self._nothing))
+        named: dict[str, str] = {}
+        for explored in (*cuts, current or self._nothing):
+            named |= explored.run.particles.all_definitions
+        self._list(RunList.of(cuts, current or self._nothing), named=named)
 
     def change_runs(
         self,
@@ -184,13 +196,15 @@ class State(QObject):
         if explored.run.particles is not self.particles:
             self.picked, self._spare_codes = -1, None
         self._current, self.hovered, self._colouring = run_id, -1, None
-        if explored.run.membership:
-            explored.run.set_membership(explored.run.membership)  # another run's columns give way
+        explored.run.offer_columns()
+        missing = self._drop_missing_columns()
         self.history.end_gesture()  # a slider that is replaced in mid-drag never ends its own
         self.clusters = self.cut_of(explored) if self.has_data else explored.run.cut()
         if self.has_data and self._cuts[run_id][1] != explored.thresholds:
             self._request_cut()  # another run's has taken its place in the queue
         self.announce(_EVERYTHING)
+        if missing:
+            self.tell(f"This run has no column {', '.join(missing)}, so that is no longer shown.")
 
     def update(self, run_id: RunId, **changes: Any) -> None:
         """Change a run's thresholds, its comparison or the settings of its view, outside undo."""
@@ -220,6 +234,31 @@ class State(QObject):
         self.update(before.id, **changes)
         self.history.record(title, before, self.latest(before))
         self._release()
+
+    def set_definitions(self, named: Mapping[str, str]) -> None:
+        """The named expressions belong to the exploration, so all its particles get them."""
+        self._share_definitions(named)
+        self._drop_missing_columns()
+        self.announce(Change.COLUMNS | Change.LOOKS | Change.WORK)
+
+    def set_membership(self, run_id: RunId, membership: Membership) -> None:
+        self._runs[run_id].run.membership = membership
+        self.history.undone.clear()  # it is new work, which a redo might take off the list
+        if self._runs[run_id].run is self.run:
+            self.show(self._current)  # which gives the particles the new columns
+        self.announce(Change.WORK)
+
+    def start_job(
+        self, name: str, work: Callable[[Progress], Result], done: Callable[[Result], None]
+    ) -> None:
+        """A job on the current run. It is cancelled if that run leaves the list."""
+        self._owners[name] = self._current
+        self.jobs.start(name, work, done)
+
+    def jobs_on(self, run_id: RunId) -> list[str]:
+        return [
+            name for name, own in self._owners.items() if own == run_id and self.jobs.busy(name)
+        ]
 
     def set_thresholds(self, **values: Value) -> None:
         """Values that the finder refuses are reported, and change nothing."""
@@ -298,7 +337,30 @@ class State(QObject):
     def _return_memory(self) -> None:
         self.jobs.start("free memory", lambda _: return_freed_memory(), lambda _: None, quiet=True)
 
-    def _list(self, wanted: RunList, step: Step | None = None) -> None:
+    def _share_definitions(self, named: Mapping[str, str]) -> None:
+        for particles in {each.run.particles for each in self.explored_runs}:
+            if particles.all_definitions != named:
+                particles.set_definitions(named)
+
+    def _drop_missing_columns(self) -> list[str]:
+        """Keep the current run from showing, or comparing with, a column that it lacks."""
+        explored = self.explored
+        compared = [explored.against] if isinstance(explored.against, str) else []
+        missing = list(filter(self.particles.lacks, dict.fromkeys(self.view.columns() + compared)))
+        if missing:
+            self._runs[explored.id] = explored.changed(
+                view=self.view.without_columns(missing.__contains__),
+                against=None if explored.against in missing else explored.against,
+            )
+        return missing
+
+    def _list(
+        self, wanted: RunList, step: Step | None = None, named: Mapping[str, str] | None = None
+    ) -> None:
+        for run_id in set(self._listed) - wanted.runs.keys():
+            for name in self.jobs_on(run_id):
+                self.jobs.cancel(name)
+            self.outdated.emit(topic_of(run_id))
         returning = wanted.runs.keys() - self._listed
         for run_id, comparison in wanted.runs.items():
             explored = self._runs[run_id]
@@ -308,9 +370,11 @@ class State(QObject):
                 explored = explored.changed(**comparison)
             self._runs[run_id] = explored
         self._listed = list(wanted.runs)
+        self._share_definitions(self.particles.all_definitions if named is None else named)
         self.show(wanted.shown)
         for run_id in step.reloads.keys() - wanted.runs if step else ():
-            self._unload(run_id)
+            if not self._runs[run_id].run.membership:  # a search can be made again, but no test
+                self._unload(run_id)
         self.history.limit_memory(self._runs, self._listed)
         self._release()
 

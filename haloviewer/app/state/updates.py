@@ -55,7 +55,7 @@ class BackgroundUpdates(QObject):
             other = against.finished_cut(progress) if isinstance(against, ExploredRun) else against
             return compare(clusters, other, progress), other
 
-        return (clusters, against), work
+        return (clusters, against, clusters.run.particles.revision), work
 
     def _plan_advice(self) -> Plan[Advice | None]:
         clusters = self._state.clusters
@@ -67,7 +67,7 @@ class BackgroundUpdates(QObject):
         if view.colour_by.per_cluster:
             return None
         if view.colour_by.kind != "comparison":
-            inputs = run, view.colour_by, run.membership, view.look.colour_range
+            inputs = run, view.colour_by, run.particles.revision, view.look.colour_range
             return inputs, lambda _: colouring_by(run, view.colour_by, view.look.colour_range)
         if compared is None:
             return None

@@ -40,8 +40,8 @@ class OutlierFactors:
     def __init__(self, run: Run) -> None:
         # The run itself is not kept: it holds this object, and would then be slow to be freed.
         self._order, self._n_min = run.result.order, as_int(run.result.attrs["n_min"])
-        self._blocks = [feature_values(run.particles, name) for name in run.features]
-        self._period = np.concatenate([run.particles.period_of(name) for name in run.features])
+        self._blocks = [feature_values(run.as_searched, name) for name in run.features]
+        self._period = np.concatenate([run.as_searched.period_of(name) for name in run.features])
         self._known: dict[Range, np.ndarray] = {}
         self._changing = threading.Lock()
 

@@ -8,6 +8,9 @@ from haloviewer.gui.widgets.widgets import ElidedLabel, button, column, empty, l
 from haloviewer.model.particles import Particles
 from haloviewer.model.table_kinds import row_noun
 from haloviewer.render.axes.wording import counted, number_text, plural, split_factor, with_labels
+from haloviewer.search.type_filter import split_filter
+
+_TYPE_TIP = "Untick to search without them. Their gravity counts until Options unloads them."
 
 
 class DataControls(QWidget):
@@ -28,6 +31,7 @@ class DataControls(QWidget):
         self.setLayout(column(top, self._name, self._summary, self._grid, spacing=3))
         state.changed.connect(self._on_change)
         state.jobs.stopped.connect(self._show_types)
+        state.noticed.connect(lambda notice: self._show_types() if notice.is_error else None)
 
     def _on_change(self, reasons: Change) -> None:
         if not reasons & Change.RUN:
@@ -44,12 +48,12 @@ class DataControls(QWidget):
         self._show_types()
 
     def _show_types(self) -> None:
-        meta = self._state.particles.meta
+        meta, left_out = self._state.particles.meta, split_filter(self._state.run.where)[0]
         empty(self._grid)
         self.types = {kind: QCheckBox(kind) for kind in meta.file_types if len(meta.file_types) > 1}
         for number, (kind, box) in enumerate(self.types.items()):
-            box.setChecked(kind in meta.types)
-            box.setToolTip(counted(meta.file_types[kind], "particle"))
+            box.setChecked(kind in meta.types and kind not in left_out)
+            box.setToolTip(tip(f"{counted(meta.file_types[kind], 'particle')}. {_TYPE_TIP}"))
             box.clicked.connect(self._choose_types)
             self._grid.addWidget(box, number // 3, number % 3)
 
@@ -59,7 +63,7 @@ class DataControls(QWidget):
             self.types_chosen.emit(chosen)
         else:
             self._show_types()
-            self._state.tell("Tick another type first: at least one must be loaded.")
+            self._state.tell("Tick another type first: at least one must be searched.")
 
     def _repeat_notices(self) -> None:
         run = self._state.run

@@ -98,7 +98,7 @@ class FilterField(ExpressionField):
         particles, text = self._state.particles, self.text().strip()
         if not text or self._error:
             return None
-        inputs = particles, text, particles.definitions, id(particles.columns)
+        inputs = particles, text, particles.revision
         return inputs, lambda _: int(np.count_nonzero(particles.passing(text)))
 
     def _show_count(self) -> None:

@@ -14,7 +14,7 @@ from haloviewer.app.actions.importing import CatalogueImporter
 from haloviewer.app.actions.opening import Opener, Request
 from haloviewer.app.actions.recent import RecentFiles
 from haloviewer.app.actions.saving import ExplorationSaver
-from haloviewer.app.actions.searching import on_this_run, search_of
+from haloviewer.app.actions.searching import find, on_this_run, search_of
 from haloviewer.app.actions.series import SeriesPlayer
 from haloviewer.app.state.state import State
 from haloviewer.batch.series import Search
@@ -30,6 +30,7 @@ from haloviewer.mocks.samples import Sample
 from haloviewer.plots.context import PlotContext
 from haloviewer.readers import Header
 from haloviewer.render.axes.wording import worded
+from haloviewer.search.type_filter import leaving_out
 from haloviewer.view.plot import Plot
 
 
@@ -86,8 +87,17 @@ class Files(QObject):
             self._opener.open(replace(request, ask=page))
 
     def change_types(self, types: list[str], search: Search) -> None:
-        if request := self._reloading(search):
-            self._opener.open(request.with_options({**request.search.load_options, "types": types}))
+        """Search these types. The others stay loaded, since they hold stars and gas bound."""
+        state, meta = self._state, self._state.particles.meta
+        left_out = [kind for kind in meta.types if kind not in types]
+        search = replace(search, where=leaving_out(left_out, search.where))
+        if set(types) <= set(meta.types):
+            find(state, search, failed=self._opener.search_failed(search))
+        elif request := self._reloading(search):
+            wanted = [kind for kind in meta.file_types if kind in (*types, *left_out)]
+            self._opener.open(
+                request.with_options({**request.search.load_options, "types": wanted})
+            )
 
     def close_data(self) -> None:
         self.when_work_is_safe(self._opener.close)

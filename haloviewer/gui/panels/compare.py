@@ -68,7 +68,7 @@ class ComparePanel(QWidget):
 
     def _on_change(self, reasons: Change) -> None:
         state = self._state
-        if reasons & Change.RUN_LIST:
+        if reasons & (Change.RUN_LIST | Change.COLUMNS):
             runs = {
                 explored.id: f"run {number}. {title}"
                 for number, (explored, title) in enumerate(
@@ -142,7 +142,7 @@ class ComparePanel(QWidget):
             nrami = score_curve(run, truth, parameter.name, values, others, progress)
             return Scores(parameter, values, nrami)
 
-        return (explored, against, others), work
+        return (run, against, others, run.particles.revision), work
 
     def _set_threshold(self, x: float, _: float) -> None:
         if (parameter := self._parameter()) is not None:

@@ -22,6 +22,7 @@ from haloviewer.app.actions.membership import (
     can_measure,
     fit_membership,
     has_posteriors,
+    is_repeatable,
     measure_stability,
 )
 from haloviewer.app.state.derived import Derived, Plan
@@ -131,6 +132,7 @@ class Inspector(QWidget):
         self.tabs.setTabText(self.tabs.indexOf(self._particle_page), worded("Particle", particles))
         self.unbind.setVisible(weighed and moving)
         self.membership.setVisible(has_posteriors(self._state))
+        self.stability.setVisible(is_repeatable(self._state))
         self.diagram.setVisible(bool(colour_and_magnitude(particles)))
         for name, applies in (("circular_velocity", weighed), ("speeds", moving)):
             self.tabs.setTabVisible(self.tabs.indexOf(self.profiles[name]), applies)

@@ -105,7 +105,7 @@ def part_of(
         source=source, box_size=header.box_size, units=header.units, cosmology=header.cosmology
     )
     particles = Particles(columns_of(header, fields, values, counts, all_rows=False), meta)
-    _define_what_can_be(particles, header.options.define or {})
+    particles.set_definitions(header.options.define or {})
     zero_point.check(particles, header.options.parallax_zero_point)
     return particles
 
@@ -132,30 +132,9 @@ def check_filter(particles: Particles, where: str) -> None:
 
 def define_all(particles: Particles, definitions: Mapping[str, str]) -> None:
     """A name whose column is not loaded is only left out, or a saved exploration might not open."""
-    for name, error in _define_what_can_be(particles, definitions).items():
+    for name, error in particles.set_definitions(definitions).items():
         words = set(WORD.findall(definitions[name])) - {name}
         if not getattr(error, "lacks_column", False) and words.isdisjoint(particles.undefined):
             raise InputError(particles.undefined[name])
         notices = (*particles.meta.notices, DataWarning(particles.undefined[name]))
         particles.meta = replace(particles.meta, notices=notices)
-
-
-def _define_what_can_be(
-    particles: Particles, definitions: Mapping[str, str]
-) -> dict[str, InputError]:
-    """In whichever order works. Gives the errors of the rest."""
-    source, waiting = particles.meta.source, list(definitions)
-    while True:
-        errors = {}
-        for name in waiting:
-            try:
-                particles.define(name, definitions[name])
-            except InputError as error:
-                errors[name] = error.with_traceback(None)
-                particles.undefined[name] = f"The name '{name}' cannot be defined. {error}"
-        if len(errors) == len(waiting):
-            break
-        waiting = list(errors)
-    particles.awaited = {name: definitions[name] for name in errors}
-    particles.meta = replace(particles.meta, source=source)
-    return errors

@@ -5,6 +5,7 @@ HALOVIEWER_TRIALS=300 tries that many sequences, and other ones each time.
 
 import os
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,8 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from haloviewer.app.actions import selecting
+from haloviewer.app.actions import expressions, selecting
+from haloviewer.app.actions.membership import can_measure, measure_stability
 from haloviewer.app.actions.opening import Request
 from haloviewer.app.actions.searching import (
     find,
@@ -33,6 +35,7 @@ from haloviewer.exploration.explored_run import ExploredRun, titles_of
 from haloviewer.model import index_ranges
 from haloviewer.model.selection import SCOPES
 from haloviewer.view.camera import Camera
+from haloviewer.view.colour_by import ColourBy
 from haloviewer.view.json_values import selection_to_json
 from haloviewer.view.view import View
 from haloviewer.view.view_json import view_to_json
@@ -45,6 +48,9 @@ SEARCHES = [
     Search("fof", ("position",), {"spacing": 0.1, "b_max": 0.15, "levels": 2, "min_size": 5}),
     Search("astrolink", ("position",), {"k_den": 10, "S": 2}),
     Search("astrolink", ("position",), {"k_den": "2.5"}),
+    replace(FOF, where="probability > 0.5"),
+    replace(FOF, where="sure"),
+    replace(FOF, features=("position", "probability")),
 ]
 VALUES = [0.05, 0.12, 0.3, 0.5, 1, 2, 35, 0, -1, 1e300, float("inf"), float("nan"), "x", None]
 NAMES = ["Sgr", "=1+1 ω", ""]
@@ -63,10 +69,11 @@ def described(state, cameras=True):
 
     def one(explored):
         run, inside, against = explored.run, explored.inside, explored.compared_with(runs)
-        view = view_to_json(explored.view)
+        view, options = view_to_json(explored.view), run.particles.meta.source.options
         clusters = run.finder.quick_cut(run, explored.thresholds)
         return {
-            "data": (run.particles.meta.source.path, run.particles.meta.source.options),
+            "data": run.particles.meta.source.path,
+            "options": {k: v for k, v in options.items() if cameras or k != "define"},
             "title": titles_of(runs)[explored],
             "thresholds": explored.thresholds,
             "clusters": (clusters.key.tolist(), clusters.labels.tobytes()),
@@ -76,6 +83,8 @@ def described(state, cameras=True):
             "inside": inside
             and (runs.index(inside.outer), inside.thresholds, selection_to_json(inside.selection)),
             "marks": [(m.field, m.value, m.keys, m.ids.tolist()) for m in explored.marks.marks],
+            "tested": cameras and run.membership and run.membership.stability.tolist(),
+            "borrowed": {name: run.as_searched[name].tobytes() for name in run.borrowed},
             "left": explored.marks.left_runs,
         }
 
@@ -137,7 +146,8 @@ class User(RuleBasedStateMachine):
     @rule(options=st.sampled_from([{}, {"fraction": 0.8}]))
     def load_again(self, options):
         self.session.settle()
-        search = search_of(self.state.explored) if self.state.has_run else FOF
+        own = self.state.has_run and not self.state.run.borrowed
+        search = search_of(self.state.explored) if own else FOF
         path = Path(self.state.particles.meta.source.path)
         self.session.opener.open(Request(path, search, keep_runs=True).with_options(options))
         self.session.settle()
@@ -149,7 +159,27 @@ class User(RuleBasedStateMachine):
         find(state, search, old.inside)
         self.after(wait)
         if wait and state.explored != old:
-            assert self.session.selected_ids() == before
+            searched = set(state.particles.ids[state.run.result.order].tolist())
+            whole = not search.where and search.features == ("position",)
+            assert self.session.selected_ids() == (before if whole else before & searched)
+
+    @precondition(lambda self: can_measure(self.state))
+    @rule(wait=waiting, then=st.sampled_from([None, *SEARCHES[4:]]))
+    def test_stability(self, wait, then):
+        measure_stability(self.state)
+        self.after(wait)
+        if then:
+            self.run(then, wait)
+
+    @precondition(lambda self: "probability" in self.state.particles)
+    @rule(use=st.sampled_from(["colour", "axis", "name"]))
+    def use_probability(self, use):
+        if use == "name":
+            expressions.define(self.state, {"sure": "probability > 0.5"})
+        elif use == "axis":
+            self.state.set_view(axes=("x", "probability"))
+        else:
+            self.state.set_view(colour_by=ColourBy("column", "probability"))
 
     @precondition(lambda self: self.state.view.selection)
     @rule(search=st.sampled_from(SEARCHES[:3]), wait=waiting)
@@ -218,13 +248,15 @@ class User(RuleBasedStateMachine):
     def step(self, index, wait):
         self.session.player.go_to(index)
         self.after(wait)
-        if wait:
+        if wait and not self.session.player.outermost().run.borrowed:
             assert self.session.player.index == index, self.session.errors
 
     @precondition(lambda self: self.session.player.snapshots and self.state.has_run)
     @rule(path=st.lists(st.integers(0, SNAPSHOTS - 1), min_size=1, max_size=3), saved=st.booleans())
     def step_away_and_back(self, path, saved):
         if self.session.settle().state.explored.inside or not self.state.has_run:
+            return
+        if self.state.run.borrowed:
             return
         here, before = self.session.player.index, on_the_haloes(self.state)
         for index in path:
@@ -286,6 +318,11 @@ class User(RuleBasedStateMachine):
         for explored in state.explored_runs:
             outer = explored.inside.outer if explored.inside else explored
             assert outer in state.explored_runs and outer.run.particles is explored.run.particles
+        assert not any(map(state.particles.lacks, state.view.columns()))
+        if state.run.where:
+            passing = state.particles.passing(state.run.where)
+            assert passing[state.run.result.order].all()
+            assert state.explored.inside or passing.sum() == len(state.run.result.order)
         if not state.cutter.busy:
             cut = state.run.finder.quick_cut(state.run, state.explored.thresholds)
             np.testing.assert_array_equal(state.clusters.labels, cut.labels)

@@ -5,6 +5,7 @@ from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QToolButton
 
 import haloviewer as hv
+from haloviewer.app.actions.opening import Request
 from haloviewer.finders import METHODS
 from haloviewer.mocks.samples import BOX
 from tests.clumps import jaccard
@@ -147,12 +148,23 @@ def test_drilling_down_and_back(new_driver):
 def test_choosing_particle_types(new_driver):
     app = new_driver().open(BOX.path)
     stars = app.state.particles.meta.types["stars"]
+    loaded, rows = app.state.particles, np.arange(len(app.state.particles))
     app.click(app.window.data.types["dm"], QPointF(6, 8))
-    assert (
-        len(app.state.particles) == stars
-        and app.state.has_run
-        and len(app.state.explored_runs) == 2
-    )
+    assert len(app.state.run.result.order) == stars and len(app.state.explored_runs) == 2
+    assert app.state.has_run and not app.window.data.types["dm"].isChecked()
+    # The dark matter stays loaded, so its gravity still holds the stars.
+    assert app.state.particles is loaded
+    assert sorted(app.state.run.result.order) == rows[loaded.rows_of_type("stars")].tolist()
+    app.click(app.window.data.types["dm"], QPointF(6, 8))
+    assert len(app.state.run.result.order) == len(loaded) and not app.state.run.where
+
+
+def test_ticking_a_type_that_is_not_loaded_loads_it(new_driver):
+    app = new_driver()
+    app.window.opener.open(Request(BOX.path, ask="").with_options({"types": ["stars"]}))
+    app.settle()
+    app.click(app.window.data.types["dm"], QPointF(6, 8))
+    assert set(app.state.particles.meta.types) == {"dm", "stars"} and app.state.has_run
 
 
 def test_physics_in_the_inspector_and_spheres_in_the_scene(new_driver):

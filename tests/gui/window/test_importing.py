@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from PySide6.QtCore import Qt
 
+from haloviewer.app.actions.membership import can_measure
 from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Progress
 from haloviewer.exploration.script import as_python
@@ -25,6 +26,7 @@ def test_a_catalogue_beside_is_offered_compared_and_saved(new_driver, tmp_path):
     take_offer(app)
     ours, theirs = app.state.explored_runs
     assert (theirs.title, theirs.against) == (f"SUBFIND: {catalogue.name}", ours.id)
+    assert not app.window.inspector.stability.isVisible() and not can_measure(app.state)
     assert "2 of 2 matched at Jaccard" in app.window.compare.verdict.text()
     assert "SUBFIND" in citations_text(app.state)
     with pytest.raises(InputError, match="script cannot import"):
