@@ -6,14 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from haloviewer.base.periodic import about_middle
+from haloviewer.base.progress import Progress
 from haloviewer.exploration.marks import Mark
 from haloviewer.model import index_ranges
 from haloviewer.model.run import Clusters
 from haloviewer.model.selection import Selection
+from haloviewer.physics.peaks import density_peaks
+from haloviewer.physics.shells import take_vectors
 from haloviewer.view.camera import Point, as_point
 from haloviewer.view.view import View
 
-_SAMPLE, _FEWEST, _SHRINKING = 20_000, 30, 0.75
+_SAMPLE = 20_000
 
 
 def centred(view: View, centre: Point | None) -> View:
@@ -43,18 +46,10 @@ def followed_centre(
     lost = [mark.ids for mark in marks if mark.field == "selection"]
     if not len(rows) and lost and "id" in run.particles.columns:
         rows = np.flatnonzero(np.isin(run.particles.ids, lost[0]))
-    points = run.particles.position[rows[:: len(rows) // _SAMPLE + 1], :3].astype(np.float64)
+    points = take_vectors(run.particles.position, rows[:: len(rows) // _SAMPLE + 1], Progress())
     points = points[np.isfinite(points).all(axis=1)]
     if not len(points):
         return None
-    core = _core_of(about_middle(points, run.particles.period[:3]))
-    return as_point(np.append(core, np.zeros(3))[:3])
-
-
-def _core_of(points: np.ndarray) -> np.ndarray:
-    """By shrinking spheres (Power et al. 2003), since a finder's anchor may lie at the rim."""
-    while len(points) > _FEWEST:
-        distance = np.linalg.norm(points - points.mean(axis=0), axis=1)
-        kept = int(_SHRINKING * len(points))
-        points = points[np.argpartition(distance, kept)[:kept]]
-    return np.asarray(points.mean(axis=0))
+    # A finder's anchor would not do, since it may lie at the rim.
+    points = about_middle(points, np.append(run.particles.period, [0.0, 0.0])[:3])
+    return as_point(density_peaks(np.array([0, len(points)]), points, np.ones(len(points)))[0])

@@ -13,6 +13,7 @@ from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Progress
 from haloviewer.exploration.marks import SELECTION_FIELDS, TEXT_FIELDS, Mark, run_digest
 from haloviewer.model import index_ranges
+from haloviewer.model.matching import SortedIds, match_ids
 from haloviewer.model.run import Clusters, Run
 from haloviewer.model.selection import Selection
 from haloviewer.render.colour.hues import hues_of
@@ -110,9 +111,8 @@ class _Haloes:
             return _NO_IDS
 
     @cached_property
-    def _by_id(self) -> tuple[np.ndarray, np.ndarray]:
-        rows = np.argsort(self._ids)
-        return rows, self._ids[rows]
+    def _sorted_ids(self) -> SortedIds:
+        return SortedIds.of(self._ids)
 
     def cluster(self, key: int | None) -> int:
         return -1 if key is None else int(self.clusters.ids_of_keys(np.array([key], np.int64))[0])
@@ -131,9 +131,8 @@ class _Haloes:
         self._progress.check()
         if not len(ids) or not len(self._ids):
             return _NO_IDS
-        rows, ordered = self._by_id
-        at = np.searchsorted(ordered[:-1], ids)
-        return rows[at[ordered[at] == ids]]
+        rows = match_ids(ids, self._sorted_ids)
+        return rows[rows >= 0]
 
     def is_main_body(self, cluster: int) -> bool:
         return cluster >= 0 and bool(self.clusters.main_body[cluster])
