@@ -20,7 +20,7 @@ from haloviewer.model import arrays
 from haloviewer.model.membership import Membership
 from haloviewer.model.particles import Particles
 from haloviewer.model.run import Clusters, Run
-from haloviewer.model.selection import Selection
+from haloviewer.model.subset import InClusters
 from haloviewer.readers.loading.described_arrays import MEANINGS, described, without_units
 
 if TYPE_CHECKING:
@@ -561,7 +561,7 @@ def _view_of(
     _expect(clusters, Clusters, "clusters from run.cut()")
     view = view_from_json(given or {}, clusters.run)
     if select is not None:
-        view = replace(view, selection=Selection(tuple(map(clusters.key_of, select))))
+        view = replace(view, selection=InClusters(tuple(map(clusters.key_of, select))))
     saved = {
         clusters.key_of(i): str(n) for i, n in enumerate(clusters.columns.get("name", ())) if n
     }

@@ -10,7 +10,7 @@ from haloviewer.base.progress import Progress
 from haloviewer.exploration.marks import Mark
 from haloviewer.model import index_ranges
 from haloviewer.model.run import Clusters
-from haloviewer.model.selection import Selection
+from haloviewer.model.subset import Subset
 from haloviewer.physics.peaks import density_peaks
 from haloviewer.physics.shells import take_vectors
 from haloviewer.view.camera import Point, as_point
@@ -27,7 +27,7 @@ def centred(view: View, centre: Point | None) -> View:
 
 
 def followed_centre(
-    selection: Selection, clusters: Clusters, marks: Sequence[Mark] = ()
+    selection: Subset, clusters: Clusters, marks: Sequence[Mark] = ()
 ) -> Point | None:
     """The core of the first selected halo, or of a lasso's particles; None for nothing or all.
 

@@ -22,7 +22,7 @@ from haloviewer.model.features import feature_space
 from haloviewer.model.parameters import Json, Values
 from haloviewer.model.particles import Particles
 from haloviewer.model.run import Clusters, Run
-from haloviewer.model.selection import Selection
+from haloviewer.model.subset import Subset
 from haloviewer.search.imported import is_imported
 from haloviewer.search.unsearched import is_searched
 from haloviewer.view.json_values import malformed, selection_from_json, selection_to_json
@@ -38,7 +38,7 @@ class Inside:
 
     outer: ExploredRun
     thresholds: Values
-    selection: Selection
+    selection: Subset
     title: str
 
     def clusters(self, progress: Progress) -> Clusters:

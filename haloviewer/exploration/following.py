@@ -15,7 +15,7 @@ from haloviewer.exploration.marks import SELECTION_FIELDS, TEXT_FIELDS, Mark, ru
 from haloviewer.model import index_ranges
 from haloviewer.model.matching import SortedIds, match_ids
 from haloviewer.model.run import Clusters, Run
-from haloviewer.model.selection import Selection
+from haloviewer.model.subset import NOTHING, InClusters, Rows, Subset, picked
 from haloviewer.render.colour.hues import hues_of
 from haloviewer.render.colour.palette import THEMES, palette_for
 from haloviewer.view.view import View
@@ -43,12 +43,12 @@ def follow_view(
         fields[field], own = _place_texts(own, old, new)
         kept += own
     for field in SELECTION_FIELDS:
-        selection: Selection = getattr(view, field)
+        selection: Subset = getattr(view, field)
         own = _edited_selection(field, selection, [m for m in marks if m.field == field], old)
         own = [_sought(mark, old, new) for mark in own]
         whole = not own and selection.is_root(before)
-        placed = Selection.root(after) if whole else _selection_of(own, new)
-        fields[field] = replace(placed, scope=selection.scope)
+        placed = Rows.all_of(after) if whole else _selection_of(own, new)
+        fields[field] = picked(placed.keys, selection.scope, placed.fixed)
         kept += own
     lost = any(
         mark.field == "selection" and mark.ranges is None and new.digest not in mark.keys
@@ -58,11 +58,11 @@ def follow_view(
     return Followed(fields, tuple(kept), old.trouble or new.trouble or note)
 
 
-def carried_selection(selection: Selection, clusters: Clusters, run: Run) -> Selection:
+def carried_selection(selection: Subset, clusters: Clusters, other: Clusters) -> Subset:
     """The same particles in another run, as far as that has them."""
-    old = clusters.run
+    old, run = clusters.run, other.run
     if not selection:
-        return Selection()
+        return NOTHING
     rows = old.result.order[index_ranges.indices_of(selection.ranges(clusters))]
     if old.particles is not run.particles:
         if "id" in old.particles.columns and "id" in run.particles.columns:
@@ -72,14 +72,14 @@ def carried_selection(selection: Selection, clusters: Clusters, run: Run) -> Sel
             if old.particles.meta.file_types and (
                 old.particles.meta.types.keys() != run.particles.meta.types.keys()
             ):
-                return Selection()  # rows are counted among the chosen types
-    return Selection(fixed=_ranges_of_rows(run, rows))
+                return NOTHING  # rows are counted among the chosen types
+    return Rows.at(rows, other)
 
 
-def as_cluster(selection: Selection, clusters: Clusters) -> Selection:
+def as_cluster(selection: Subset, clusters: Clusters) -> Subset:
     """The cluster that has exactly these fixed particles, if there is one."""
     for cluster in np.flatnonzero(clusters.n == index_ranges.size(selection.fixed)).tolist():
-        one = Selection((clusters.key_of(cluster),))
+        one = InClusters((clusters.key_of(cluster),))
         if np.array_equal(one.ranges(clusters), selection.fixed):
             return one
     return selection
@@ -88,11 +88,6 @@ def as_cluster(selection: Selection, clusters: Clusters) -> Selection:
 def _file_rows(run: Run) -> np.ndarray:
     particles = run.particles
     return particles["file_row"] if "file_row" in particles else np.arange(len(particles))
-
-
-def _ranges_of_rows(run: Run, rows: np.ndarray) -> np.ndarray:
-    indices = run.sorted_index[rows]
-    return index_ranges.from_indices(indices[indices >= 0], len(run.result.order))
 
 
 class _Haloes:
@@ -215,11 +210,11 @@ def _place_texts(
 
 
 def _edited_selection(
-    field: str, selection: Selection, marks: list[Mark], here: _Haloes
+    field: str, selection: Subset, marks: list[Mark], here: _Haloes
 ) -> list[Mark]:
     """The marks of one of the view's selections, with the user's changes in this snapshot."""
     given = _selection_of(marks, here)
-    if replace(given, scope=selection.scope) != selection:
+    if picked(given.keys, selection.scope, given.fixed) != selection:
         if selection.is_root(here.clusters):
             return []
         earlier, marks = marks, []
@@ -251,7 +246,7 @@ def _sought(mark: Mark, old: _Haloes, here: _Haloes) -> Mark:
     return mark if key is None else replace(mark, keys={**mark.keys, here.digest: key})
 
 
-def _selection_of(marks: list[Mark], here: _Haloes) -> Selection:
+def _selection_of(marks: list[Mark], here: _Haloes) -> Subset:
     keys, fixed = [], index_ranges.EMPTY
     for mark in marks:
         if mark.ranges is None:
@@ -259,5 +254,5 @@ def _selection_of(marks: list[Mark], here: _Haloes) -> Selection:
         elif here.digest in mark.keys:
             fixed = mark.ranges.clip(max=len(here.clusters.run.result.order))  # it may be damaged
         else:
-            fixed = _ranges_of_rows(here.clusters.run, here.rows_of(mark.ids))
-    return Selection(tuple(dict.fromkeys(keys)), fixed=fixed)
+            fixed = Rows.at(here.rows_of(mark.ids), here.clusters).fixed
+    return picked(tuple(dict.fromkeys(keys)), "subtree", fixed)

@@ -16,7 +16,7 @@ from haloviewer.base.errors import InputError, unknown_name
 from haloviewer.model.parameters import Json
 from haloviewer.model.particles import PARTICLE_TYPES
 from haloviewer.model.run import Run
-from haloviewer.model.selection import EARLIER_SCOPE, SCOPES, Selection
+from haloviewer.model.subset import EARLIER_SCOPE, NOTHING, SCOPES, Subset, picked
 from haloviewer.view.camera import UPRIGHT, Camera, Viewport2D
 from haloviewer.view.colour_by import ColourBy
 from haloviewer.view.colour_maps import COLOUR_MAPS
@@ -38,7 +38,7 @@ def malformed(what: str) -> Iterator[None]:
 
 def plain_json(value: Any) -> Json:
     """How a setting is written, unless it declares another way."""
-    if isinstance(value, Selection):
+    if isinstance(value, Subset):
         return selection_to_json(value)
     if is_dataclass(value):
         parts = vars(value).items()
@@ -69,9 +69,9 @@ def read_colour_by(given: str, _: Run) -> ColourBy:
     return ColourBy.parse(given)
 
 
-def selection_to_json(selection: Selection) -> dict[str, Json]:
+def selection_to_json(selection: Subset) -> dict[str, Json]:
     written: dict[str, Json] = {"keys": list(selection.keys)} if selection.keys else {}
-    if selection.scope != Selection().scope:
+    if selection.scope != NOTHING.scope:
         written["scope"] = selection.scope
     if len(selection.fixed):
         steps = np.diff(selection.fixed, prepend=0).astype("<u4")
@@ -81,10 +81,10 @@ def selection_to_json(selection: Selection) -> dict[str, Json]:
     return written
 
 
-def selection_from_json(given: Mapping[str, Any], run: Run) -> Selection:
+def selection_from_json(given: Mapping[str, Any], run: Run) -> Subset:
     count = len(run.result.order)
     with malformed("selection"):
-        scope, planes = given.get("scope", Selection().scope), b""
+        scope, planes = given.get("scope", NOTHING.scope), b""
         if scope not in SCOPES and scope != EARLIER_SCOPE:
             raise unknown_name("scope", scope, SCOPES)
         if "fixed" in given:
@@ -95,7 +95,7 @@ def selection_from_json(given: Mapping[str, Any], run: Run) -> Selection:
         fixed = np.cumsum(steps, dtype=np.int64)
         if len(fixed) % 2 or fixed.max(initial=0) > count:
             raise InputError("The selection does not fit these particles.")
-        return Selection(tuple(map(_key, given.get("keys", ()))), scope, fixed)
+        return picked(tuple(map(_key, given.get("keys", ()))), scope, fixed)
 
 
 def _key(value: int | str) -> int:

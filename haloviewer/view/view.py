@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from haloviewer.model.run import Clusters
-from haloviewer.model.selection import Selection
+from haloviewer.model.subset import NOTHING, InClusters, Subset
 from haloviewer.view.camera import Camera
 from haloviewer.view.colour_by import ColourBy
 from haloviewer.view.json_values import (
@@ -45,11 +45,11 @@ class View:
     An empty value or None leaves the choice to the program.
     """
 
-    selection: Selection = setting(
-        Selection(), selection_from_json, redraw=Change.SELECTION, undo=True, follows=True
+    selection: Subset = setting(
+        NOTHING, selection_from_json, redraw=Change.SELECTION, undo=True, follows=True
     )
-    hidden: Selection = setting(Selection(), selection_from_json, **_WORK_ON_CLUSTERS)
-    isolated: Selection = setting(Selection(), selection_from_json, **_WORK_ON_CLUSTERS)
+    hidden: Subset = setting(NOTHING, selection_from_json, **_WORK_ON_CLUSTERS)
+    isolated: Subset = setting(NOTHING, selection_from_json, **_WORK_ON_CLUSTERS)
     # Names and "#rrggbb" colours, by the clusters' keys.
     names: Mapping[int, str] = setting({}, read_by_key(str), **_WORK_ON_CLUSTERS)
     colours: Mapping[int, str] = setting({}, read_by_key(read_hex_colour), **_WORK_ON_CLUSTERS)
@@ -97,7 +97,7 @@ class View:
         return self.names.get(int(clusters.key[cluster])) or unnamed
 
     def names_by_id(self, clusters: Clusters) -> dict[int, str]:
-        named = Selection(tuple(self.names)).ids(clusters)
+        named = InClusters(tuple(self.names)).ids(clusters)
         return {int(cluster): self.name_of(clusters, cluster) for cluster in named}
 
     def values(self, wanted: Callable[[Setting], object]) -> dict[str, Any]:

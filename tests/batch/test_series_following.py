@@ -19,7 +19,7 @@ from haloviewer.mocks.cosmological_box import COSMOLOGY
 from haloviewer.mocks.spheres import hernquist_sphere
 from haloviewer.model.arrays import from_arrays
 from haloviewer.model.particles import Metadata, Particles
-from haloviewer.model.selection import Selection
+from haloviewer.model.subset import InClusters
 from haloviewer.plots.context import PlotContext
 from haloviewer.plots.kinds import KINDS
 from haloviewer.readers import load
@@ -170,7 +170,7 @@ def test_the_chart_marks_what_was_followed(catalogue, series):
     list(grow_trees(trees, series, SEARCH, Progress()))
     tree = trees.tree(branch_of_satellite(catalogue.columns)[-1])
     clusters = run_search(load(series[0].path), SEARCH, None, Progress()).cut()
-    view = View(selection=Selection((int(tree.key[tree.main_branch[0]]),)))
+    view = View(selection=InClusters((int(tree.key[tree.main_branch[0]]),)))
     context = PlotContext(clusters, view, clock=Clock("Snapshot", "", np.arange(5)), prepared=trees)
     chart = KINDS["history"].compute(Plot("history", "history"), context)
     assert chart.series[-1].x.tolist() == [2, 3]

@@ -14,7 +14,7 @@ from haloviewer.base.progress import Progress
 from haloviewer.exploration import Exploration, open_exploration, save_exploration
 from haloviewer.exploration.explored_run import ExploredRun, Inside
 from haloviewer.exploration.script import as_command, as_python, command_line
-from haloviewer.model.selection import Selection
+from haloviewer.model.subset import InClusters
 from haloviewer.view.colour_by import ColourBy
 from haloviewer.view.view import View
 from tests.exploration.rewriting import holder_of, places_in, rewritten
@@ -41,7 +41,7 @@ def explored(tmp_path):
     outer, clusters = ExploredRun(first, first.parse_thresholds({"b": 0.3})), first.cut(b=0.3)
     run = hv.find(particles, "fof", spacing=2, rows=clusters.members(0))
     hv.membership(run.cut(), samples=2)
-    inside = Inside(outer, outer.thresholds, Selection((clusters.key_of(0),)), "cluster 0")
+    inside = Inside(outer, outer.thresholds, InClusters((clusters.key_of(0),)), "cluster 0")
     view = View(names={0: "a name"}, colour_by=ColourBy("comparison"), axes=("x", "r"))
     return ExploredRun(run, run.parse_thresholds({}), view, inside, against="r")
 

@@ -23,7 +23,7 @@ from haloviewer.exploration.script import as_command, as_python
 from haloviewer.finders import METHODS
 from haloviewer.mocks.samples import BOX
 from haloviewer.model.particles import Column
-from haloviewer.model.selection import Selection
+from haloviewer.model.subset import Rows
 from haloviewer.search.unsearched import unsearched_run
 from haloviewer.view.view_json import view_to_json
 from tests.clumps import three_clumps, write_csv
@@ -164,7 +164,7 @@ def test_copied_code_searches_the_same_rows(tmp_path, monkeypatch, confined):
     explored = ExploredRun(run, run.parse_thresholds({}))
     if confined == "before any search":
         outer = ExploredRun(unsearched_run(particles), {})
-        inside = Inside(outer, {}, Selection(fixed=np.array([0, 2000])), "a selection")
+        inside = Inside(outer, {}, Rows(np.array([0, 2000])), "a selection")
         explored = explored.changed(inside=inside)
     script, made = as_python(explored, Progress()), {}
     exec(script.partition("view =")[0], made)

@@ -9,7 +9,7 @@ import haloviewer as hv
 from haloviewer.base.progress import Progress
 from haloviewer.export.catalogue.files import FORMATS
 from haloviewer.finders.shared.bound_only import bound_clusters
-from haloviewer.model.selection import Selection
+from haloviewer.model.subset import InClusters
 from haloviewer.render.axes.wording import cluster_counts
 from tests.analysis.given_forests import clusters_from
 from tests.charts import mass_function
@@ -54,7 +54,7 @@ def test_counts_the_mass_function_and_the_main_branch_respect_it():
     assert subclusters.label == "subclusters" and subclusters.x.tolist() == [60]
     counts = cluster_counts(clusters.parent, clusters.main_body)
     assert counts == "3 clusters, including 1 subcluster and 1 core"
-    branch = Selection((clusters.key_of(0),), "main_bodies").rows(clusters)
+    branch = InClusters((clusters.key_of(0),), "main_bodies").rows(clusters)
     assert branch.tolist() == [*range(30), *range(90, 400)]
 
 

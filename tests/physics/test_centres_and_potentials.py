@@ -16,7 +16,7 @@ from haloviewer.base.progress import Progress
 from haloviewer.base.units import GADGET
 from haloviewer.exploration.centring import followed_centre
 from haloviewer.mocks.spheres import directions
-from haloviewer.model.selection import Selection
+from haloviewer.model.subset import InClusters
 from haloviewer.physics.binding import binding_of
 from haloviewer.physics.code_units import code_units_of
 from haloviewer.physics.unbinding import potential
@@ -83,7 +83,7 @@ def test_the_camera_follows_the_centre_that_the_properties_give(halo):
     found, to_kpc = hv.properties(clusters), halo.physical_factor("length")
 
     def distance_to(point):
-        followed = followed_centre(Selection((clusters.key_of(0),)), clusters)
+        followed = followed_centre(InClusters((clusters.key_of(0),)), clusters)
         return np.linalg.norm(nearest_image(np.array(followed) - point, halo.period)) * to_kpc
 
     assert distance_to([found[f"peak_{axis}"][0] for axis in "xyz"]) < 2
@@ -96,6 +96,6 @@ def test_the_camera_follows_a_host_that_the_corner_of_the_box_cuts_into_eight():
     host, satellite = rng.normal(0, 20, (4000, 3)), rng.normal(60, 20, (1000, 3))
     particles = as_snapshot(np.vstack([satellite, host]), None, 1e8, box_size=BOX)
     clusters = hv.find(particles, "fof", spacing=200).cut()
-    followed = followed_centre(Selection((clusters.key_of(0),)), clusters)
+    followed = followed_centre(InClusters((clusters.key_of(0),)), clusters)
     assert len(clusters) == 1
     assert np.linalg.norm(nearest_image(np.array(followed), particles.period)) < 8

@@ -33,7 +33,7 @@ from haloviewer.export.member_table import (
 from haloviewer.export.snapshot import write_snapshot
 from haloviewer.model import index_ranges
 from haloviewer.model.run import Clusters
-from haloviewer.model.selection import Selection
+from haloviewer.model.subset import InClusters, Subset
 from haloviewer.plots.context import PlotContext, context_of
 from haloviewer.render.axes.wording import worded
 
@@ -93,12 +93,11 @@ def export_catalogue(state: State, path: Path, selected_only: bool, units: str =
     write_in_background(state, path, work, partial(work, agreed=True), notes)
 
 
-def _differences(clusters: Clusters, ids: np.ndarray, selection: Selection) -> list[str]:
+def _differences(clusters: Clusters, ids: np.ndarray, selection: Subset) -> list[str]:
     """How the clusters that are written differ from the particles that are selected."""
-    written = Selection(tuple(clusters.key[ids].tolist())).ranges(clusters)
-    selected = selection.ranges(clusters)
-    added = index_ranges.size(index_ranges.difference(written, selected))
-    left_out = index_ranges.size(index_ranges.difference(selected, written))
+    written = InClusters(tuple(clusters.key[ids].tolist()))
+    added = index_ranges.size((written & ~selection).ranges(clusters))
+    left_out = index_ranges.size((selection & ~written).ranges(clusters))
     parts = [f"includes {added:,} particles that are not selected"] * bool(added)
     parts += [f"leaves out {left_out:,} selected particles"] * bool(left_out)
     text = (

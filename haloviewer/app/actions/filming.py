@@ -19,7 +19,7 @@ from haloviewer.exploration.marks import Mark
 from haloviewer.export.figure import FigureLayout, steady_look
 from haloviewer.export.film import FilmSettings, writing_film
 from haloviewer.model.run import Clusters
-from haloviewer.model.selection import Selection
+from haloviewer.model.subset import NOTHING
 from haloviewer.plots.context import PlotContext, context_of
 from haloviewer.readers import load
 from haloviewer.render.axes.sky_axes import scene_axes
@@ -104,7 +104,7 @@ class Film:
     def _first(self, settings: FilmSettings, framing: Framing, progress: Progress) -> _Scene:
         explored, layout = self._explored, settings.figure.layout
         clusters, own = explored.finished_cut(progress), explored.view
-        carried = self._inner and carried_selection(*self._inner, explored.run)
+        carried = self._inner and carried_selection(*self._inner, clusters)
         followed = own.values(lambda setting: setting.follows)
         followed["selection"] = carried or own.selection
         view = replace(self._shown, **followed)
@@ -129,7 +129,7 @@ class Film:
         return _Scene(clusters, _with_fixed_ranges(context, layout, progress), explored.marks.marks)
 
     def _context(self, scene: _Scene, framing: Framing, progress: Progress) -> PlotContext:
-        view = scene.view if framing.highlight else replace(scene.view, selection=Selection())
+        view = scene.view if framing.highlight else replace(scene.view, selection=NOTHING)
         return context_of(scene.clusters, view, self._against, progress)
 
 

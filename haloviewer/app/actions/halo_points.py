@@ -6,7 +6,7 @@ from haloviewer.export.catalogue import Catalogue
 from haloviewer.model import index_ranges
 from haloviewer.model.arrays import checked_box
 from haloviewer.model.particles import Column, Metadata, Particles
-from haloviewer.model.selection import Selection
+from haloviewer.model.subset import NOTHING, Rows, Subset
 from haloviewer.search.unsearched import unsearched_run
 
 
@@ -24,10 +24,10 @@ def halo_points(catalogue: Catalogue, name: str) -> Particles:
     return Particles(columns, Metadata(name, box_size=box, box_centred=source["box_centred"]))
 
 
-def last_snapshot(points: Particles) -> Selection:
+def last_snapshot(points: Particles) -> Subset:
     """The haloes of a series' last snapshot; nothing if there is only one."""
     if "snapshot" not in points.columns or len(np.unique(points["snapshot"])) < 2:
-        return Selection()
+        return NOTHING
     snapshot = points["snapshot"][unsearched_run(points).result.order]
     last = np.flatnonzero(snapshot == snapshot.max(initial=0))
-    return Selection(fixed=index_ranges.from_indices(last, len(snapshot)))
+    return Rows(index_ranges.from_indices(last, len(snapshot)))

@@ -33,7 +33,7 @@ from haloviewer.export.catalogue import Catalogue, is_catalogue, read_catalogue
 from haloviewer.finders import METHODS
 from haloviewer.model.particles import Particles
 from haloviewer.model.run import Clusters, Run
-from haloviewer.model.selection import Selection
+from haloviewer.model.subset import Subset
 from haloviewer.readers import Header, load, read_header, recognises
 from haloviewer.search.unsearched import unsearched_run
 from haloviewer.view.colour_by import ColourBy
@@ -70,7 +70,7 @@ def region_request(catalogue: Catalogue, row: int) -> Request:
 
 # Each kind of file ends its background work by handing over what is left for the GUI thread.
 Finish = Callable[[], None]
-_Selected = tuple[Selection, Clusters]
+_Selected = tuple[Subset, Clusters]
 
 
 class Opener(QObject):
@@ -204,7 +204,7 @@ class Opener(QObject):
         clusters = first_cut(explored, progress)
         state, keep = self._state, request is not None and request.keep_runs
         if selected is not None:
-            explored = explored.changed(selection=carried_selection(*selected, explored.run))
+            explored = explored.changed(selection=carried_selection(*selected, clusters))
 
         def show() -> None:
             spare = spare_runs(state.explored_runs)

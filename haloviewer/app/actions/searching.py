@@ -117,7 +117,7 @@ def find(
         clusters = first_cut(explored, progress)
         # A selection that is drilled into has become the run.
         if inside is None or inside.outer.id != shown_id:
-            carried = carried_selection(selection, shown, explored.run)
+            carried = carried_selection(selection, shown, clusters)
             explored = explored.changed(selection=as_cluster(carried, clusters))
         return explored, clusters
 
@@ -128,7 +128,7 @@ def find(
         if imports and state.particles is not particles:
             return
         if state.view.selection is not selection and state.particles is particles:
-            carried = carried_selection(state.view.selection, state.clusters, explored.run)
+            carried = carried_selection(state.view.selection, state.clusters, clusters)
             explored = explored.changed(selection=carried)
         explored = explored.changed(view=view_carried(state.explored, explored))
         if are_spheres(clusters):

@@ -10,7 +10,7 @@ from haloviewer.app.state.state import Change, State
 from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Progress
 from haloviewer.model import index_ranges
-from haloviewer.model.selection import Selection
+from haloviewer.model.subset import NOTHING, InClusters, Rows, Subset, picked
 from haloviewer.render.axes.wording import worded
 from haloviewer.view.plot import without_limits
 
@@ -31,13 +31,13 @@ def root_selected(state: State) -> bool:
 
 def select_root(state: State, toggle: bool = False) -> None:
     leave = toggle and root_selected(state)
-    state.edit("Select", selection=Selection() if leave else Selection.root(state.clusters))
+    state.edit("Select", selection=NOTHING if leave else Rows.all_of(state.clusters))
 
 
-def _to_add_to(state: State) -> Selection:
+def _to_add_to(state: State) -> Subset:
     """The root's scope holds only while it is selected alone, so its particles are fixed first."""
     selection = state.view.selection
-    return selection if selection.keys else Selection(fixed=selection.ranges(state.clusters))
+    return selection if selection.keys else Rows(selection.ranges(state.clusters))
 
 
 def select_clusters(state: State, ids: Iterable[int], add: bool = False) -> None:
@@ -46,9 +46,11 @@ def select_clusters(state: State, ids: Iterable[int], add: bool = False) -> None
     if add:
         before = _to_add_to(state)
         toggled = set(keys) ^ set(before.keys)
-        chosen = replace(before, keys=tuple(key for key in before.keys + keys if key in toggled))
+        chosen = picked(
+            tuple(key for key in before.keys + keys if key in toggled), before.scope, before.fixed
+        )
     else:
-        chosen = Selection(keys)
+        chosen = InClusters(keys)
     state.edit("Select", selection=chosen)
 
 
@@ -70,21 +72,22 @@ def select_ranges(state: State, chosen: np.ndarray, mode: str = "replace") -> No
     """`mode` is "replace", "add" or "subtract"."""
     before = _to_add_to(state)
     if mode == "add":
-        selection = replace(before, fixed=index_ranges.union(before.fixed, chosen))
+        selection = picked(before.keys, before.scope, index_ranges.union(before.fixed, chosen))
     elif mode == "subtract":
-        selection = Selection(fixed=index_ranges.difference(before.ranges(state.clusters), chosen))
+        selection = Rows((before & ~Rows(chosen)).ranges(state.clusters))
     else:
-        selection = Selection(fixed=chosen)
+        selection = Rows(chosen)
     state.edit(worded("Select particles", state.particles), selection=selection)
 
 
 def set_scope(state: State, scope: str) -> None:
-    state.edit("Select", selection=replace(state.view.selection, scope=scope))
+    selection = state.view.selection
+    state.edit("Select", selection=picked(selection.keys, scope, selection.fixed))
 
 
 def clear(state: State) -> None:
     state.pick(-1)
-    state.edit("Clear the selection", selection=Selection())
+    state.edit("Clear the selection", selection=NOTHING)
 
 
 def frame(state: State) -> None:
@@ -116,14 +119,14 @@ def isolate(state: State) -> None:
 def hide(state: State) -> None:
     hidden, selection = state.view.hidden, state.view.selection
     if selection.scope != "subtree":
-        selection = Selection(fixed=selection.ranges(state.clusters))
+        selection = Rows(selection.ranges(state.clusters))
     keys = tuple(dict.fromkeys(hidden.keys + selection.keys))
-    both = Selection(keys, fixed=index_ranges.union(hidden.fixed, selection.fixed))
-    state.edit("Hide", hidden=both, selection=Selection())
+    both = picked(keys, "subtree", index_ranges.union(hidden.fixed, selection.fixed))
+    state.edit("Hide", hidden=both, selection=NOTHING)
 
 
 def show_all(state: State) -> None:
-    state.edit("Show all", hidden=Selection(), isolated=Selection())
+    state.edit("Show all", hidden=NOTHING, isolated=NOTHING)
     state.set_view(look=replace(state.view.look, hidden_types=()))
 
 
@@ -141,16 +144,16 @@ def recolour(state: State, colour: str | None) -> None:
 def remove_unbound(state: State) -> None:
     explored, clusters, selection = state.explored, state.clusters, state.view.selection
 
-    def work(progress: Progress) -> tuple[np.ndarray, int]:
+    def work(progress: Progress) -> tuple[Rows, int]:
         run, rows = explored.run, selection.rows(clusters)
         bound = bound_rows(run.particles, rows, progress)
-        return index_ranges.from_indices(run.sorted_index[bound], len(run.result.order)), len(rows)
+        return Rows.at(bound, clusters), len(rows)
 
-    def done(outcome: tuple[np.ndarray, int]) -> None:
+    def done(outcome: tuple[Rows, int]) -> None:
         if state.explored == explored and state.view.selection == selection:
             kept, count = outcome
-            if unbound := count - index_ranges.size(kept):
-                state.edit("Remove unbound particles", selection=Selection(fixed=kept))
+            if unbound := count - index_ranges.size(kept.fixed):
+                state.edit("Remove unbound particles", selection=kept)
             state.tell(f"{unbound:,} of {count:,} particles are unbound and deselected.")
 
     state.jobs.start("select", work, done)

@@ -26,7 +26,7 @@ from haloviewer.exploration.marks import SeriesMarks, run_digest, work_digest
 from haloviewer.model.parameters import Values
 from haloviewer.model.particles import Particles
 from haloviewer.model.run import Clusters, Run
-from haloviewer.model.selection import Selection
+from haloviewer.model.subset import NOTHING, InClusters
 from haloviewer.readers import load
 from haloviewer.render.colour.hues import hues_of
 from haloviewer.render.raster.smoothing import smoothing_of
@@ -84,7 +84,7 @@ class SeriesPlayer(QObject):
         if index == self.index:
             state.jobs.cancel(MAIN_JOB)
             if key is not None:
-                state.edit("Select", selection=Selection((key,)))
+                state.edit("Select", selection=InClusters((key,)))
         elif self._ahead == index and state.jobs.busy("prefetch"):
             self._then = index, key
         else:
@@ -204,7 +204,7 @@ class SeriesPlayer(QObject):
         if not state.has_run:
             search = replace(state.series.search, load_options=search.load_options)
         view, marks, thresholds = old.view, old.marks, old.thresholds
-        inner = state.clusters, Selection() if shown == old else state.view.selection
+        inner = state.clusters, NOTHING if shown == old else state.view.selection
         listed = [
             each
             for each in state.explored_runs
@@ -238,7 +238,7 @@ class SeriesPlayer(QObject):
             asked = thresholds if is_searched(before.run) else explored.thresholds
             after = first_cut(ExploredRun(explored.run, asked), progress)
             progress.stage("Following the haloes")
-            selected = carried_selection(inner[1], inner[0], before.run) or view.selection
+            selected = carried_selection(inner[1], inner[0], before) or view.selection
             followed = follow_view(
                 before, replace(view, selection=selected), marks.marks, after, progress
             )
@@ -248,7 +248,7 @@ class SeriesPlayer(QObject):
                 "marks": SeriesMarks(followed.marks, still_left),
             }
             if key is not None:
-                edits["selection"] = Selection((key,))
+                edits["selection"] = InClusters((key,))
             trouble = followed.trouble if key is None else ""
             centre = followed_centre(edits["selection"], after, followed.marks)
             return explored, after, edits, work_digest(before.run, view, marks), trouble, centre

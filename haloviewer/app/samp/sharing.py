@@ -33,7 +33,7 @@ from haloviewer.base.progress import Progress
 from haloviewer.export.catalogue import catalogue_of
 from haloviewer.export.catalogue.contents import Table, row_count
 from haloviewer.export.member_table import gather, member_columns, units_of, write_table
-from haloviewer.model.selection import Selection
+from haloviewer.model.subset import Subset
 
 Result = TypeVar("Result")
 _Made = tuple[SharedTable, Table, Mapping[str, str]]
@@ -267,19 +267,19 @@ class Samp(QObject):
             return
         one = message.mtype == hub.HIGHLIGHT
 
-        def work(_: Progress) -> tuple[int, Selection | np.ndarray, np.ndarray]:
+        def work(_: Progress) -> tuple[int, Subset | np.ndarray, np.ndarray]:
             lines = parse_lines([params.get("row")] if one else params.get("row-list"))
             if one and isinstance(table, ParticleTable):
                 return 1, table.rows_of(clusters.run.particles, lines), lines
             selection = table.selection_of(clusters, lines)
             return len(lines), selection, table.selected_lines(clusters, selection)
 
-        def done(outcome: tuple[int, Selection | np.ndarray, np.ndarray]) -> None:
+        def done(outcome: tuple[int, Subset | np.ndarray, np.ndarray]) -> None:
             count, chosen, lines = outcome
             if state.run is not clusters.run:
                 self._reply(message, "haloviewer shows other data now.")
                 return
-            if isinstance(chosen, Selection):
+            if isinstance(chosen, Subset):
                 table.known = lines
                 state.edit(f"Select from {self._name_of(message)}", selection=chosen)
                 if len(lines) < count:

@@ -12,7 +12,7 @@ from haloviewer.export.member_table import file_rows
 from haloviewer.model import index_ranges
 from haloviewer.model.particles import Particles
 from haloviewer.model.run import Clusters
-from haloviewer.model.selection import Selection
+from haloviewer.model.subset import InClusters, Rows, Subset
 
 
 @dataclass(eq=False)
@@ -27,10 +27,10 @@ class SharedTable(ABC):
     def is_of(self, clusters: Clusters) -> bool: ...
 
     @abstractmethod
-    def selected_lines(self, clusters: Clusters, selection: Selection) -> np.ndarray: ...
+    def selected_lines(self, clusters: Clusters, selection: Subset) -> np.ndarray: ...
 
     @abstractmethod
-    def selection_of(self, clusters: Clusters, lines: np.ndarray) -> Selection: ...
+    def selection_of(self, clusters: Clusters, lines: np.ndarray) -> Subset: ...
 
 
 class ParticleTable(SharedTable):
@@ -42,14 +42,14 @@ class ParticleTable(SharedTable):
     @abstractmethod
     def rows_of(self, particles: Particles, lines: np.ndarray) -> np.ndarray: ...
 
-    def selected_lines(self, clusters: Clusters, selection: Selection) -> np.ndarray:
+    def selected_lines(self, clusters: Clusters, selection: Subset) -> np.ndarray:
         return self.lines_of(clusters.run.particles, selection.rows(clusters))
 
-    def selection_of(self, clusters: Clusters, lines: np.ndarray) -> Selection:
+    def selection_of(self, clusters: Clusters, lines: np.ndarray) -> Subset:
         run = clusters.run
         indices = run.sorted_index[self.rows_of(run.particles, lines)]
         count = len(run.result.order)
-        return Selection(fixed=index_ranges.from_indices(indices[indices >= 0], count))
+        return Rows(index_ranges.from_indices(indices[indices >= 0], count))
 
 
 @dataclass(eq=False)
@@ -96,11 +96,11 @@ class SentCatalogue(SharedTable):
     def is_of(self, clusters: Clusters) -> bool:
         return self.order() is clusters.run.result.order
 
-    def selected_lines(self, clusters: Clusters, selection: Selection) -> np.ndarray:
+    def selected_lines(self, clusters: Clusters, selection: Subset) -> np.ndarray:
         return np.flatnonzero(np.isin(self.keys, selection.keys))
 
-    def selection_of(self, clusters: Clusters, lines: np.ndarray) -> Selection:
-        return Selection(tuple(_at(self.keys, lines).tolist()))
+    def selection_of(self, clusters: Clusters, lines: np.ndarray) -> Subset:
+        return InClusters(tuple(_at(self.keys, lines).tolist()))
 
 
 def parse_lines(given: object) -> np.ndarray:

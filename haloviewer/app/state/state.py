@@ -22,7 +22,7 @@ from haloviewer.model.membership import Membership
 from haloviewer.model.parameters import Value, Values
 from haloviewer.model.particles import Particles
 from haloviewer.model.run import Clusters, Run
-from haloviewer.model.selection import Selection
+from haloviewer.model.subset import InClusters
 from haloviewer.render.colour.colouring import Colouring
 from haloviewer.render.colour.paint import Paint, paint_particles
 from haloviewer.render.colour.palette import THEMES, Theme
@@ -136,7 +136,7 @@ class State(QObject):
         if self._paint is None:
             hovered = index_ranges.EMPTY
             if self.hovered >= 0:
-                hovered = Selection((int(self.clusters.key[self.hovered]),)).ranges(self.clusters)
+                hovered = InClusters((int(self.clusters.key[self.hovered]),)).ranges(self.clusters)
             self._paint = paint_particles(
                 self.clusters, self.view, self.theme, self._colouring, hovered, self._spare_codes
             )

@@ -12,7 +12,7 @@ from haloviewer.base.progress import Progress
 from haloviewer.batch.series import grow_trees
 from haloviewer.gui.plots.plot_panel import PlotPanel
 from haloviewer.gui.widgets.widgets import row
-from haloviewer.model.selection import Selection
+from haloviewer.model.subset import NOTHING
 from haloviewer.plots.context import PlotContext
 from haloviewer.view.plot import Plot
 
@@ -71,7 +71,7 @@ class MergerTreePanel(QWidget):
             return context
         if self._state.explored.inside:
             # The trees link the clusters of the whole snapshot, not those of a search inside one.
-            context = replace(context, view=replace(context.view, selection=Selection()))
+            context = replace(context, view=replace(context.view, selection=NOTHING))
         return replace(context, clock=player.clock, snapshot=player.index)
 
     def _show_history(self) -> None:

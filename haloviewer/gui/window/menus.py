@@ -34,7 +34,7 @@ from haloviewer.gui.window.docks import Docks
 from haloviewer.gui.window.samp_menu import SampMenu
 from haloviewer.gui.window.status import UNIT_TITLES
 from haloviewer.mocks.samples import SAMPLES
-from haloviewer.model.selection import SCOPES
+from haloviewer.model.subset import SCOPES
 from haloviewer.render.axes.wording import worded
 
 Test = Callable[[], object]

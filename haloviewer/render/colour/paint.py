@@ -7,6 +7,7 @@ import numpy as np
 
 from haloviewer.model import index_ranges
 from haloviewer.model.run import Clusters
+from haloviewer.model.subset import Where
 from haloviewer.render.colour.colouring import Colouring, Legend, ramp_codes
 from haloviewer.render.colour.hues import hues_of
 from haloviewer.render.colour.palette import FIRST_CUSTOM, UNCLUSTERED, Palette, Theme, palette_for
@@ -78,8 +79,7 @@ def paint_particles(
         _flag(selected, SELECTED, codes)
         _flag(hovered, HOVERED, codes)
 
-    shown = view.isolated.ranges(clusters) if view.isolated else index_ranges.single(0, count)
-    shown = index_ranges.difference(shown, view.hidden.ranges(clusters))
+    shown = ((view.isolated or Where()) & ~view.hidden).ranges(clusters)
     # A cluster's match lies partly outside it, and that part is what a comparison is there to show.
     matched = view.colour_by.kind == "comparison" and len(view.selection.keys) == 1
     dimmed = bool(len(selected)) and not matched

@@ -8,7 +8,7 @@ from haloviewer.base.progress import Progress
 from haloviewer.finders.shared.assemble import number_depth_first
 from haloviewer.model import index_ranges
 from haloviewer.model.arrays import from_arrays
-from haloviewer.model.selection import Selection
+from haloviewer.model.subset import Rows
 from haloviewer.render.axes.axes import Axes
 from haloviewer.render.colour.paint import Paint, paint_particles
 from haloviewer.render.colour.palette import THEMES
@@ -36,7 +36,7 @@ def warm_up_smooth_drawing() -> None:
 
 def _draw_a_few(style: str) -> Paint:
     run = unsearched_run(from_arrays(np.eye(3)))
-    view = View(Selection(fixed=index_ranges.single(0, 1)), look=Look(style))
+    view = View(Rows(index_ranges.single(0, 1)), look=Look(style))
     paint, axes = paint_particles(run.cut(), view, THEMES["dark"]), Axes(run)
     camera = axes.overview(16, 16)
     draw_still(build_cloud(axes, camera.origin), camera, paint, (16, 16), 1.0, Progress())

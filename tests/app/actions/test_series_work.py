@@ -17,7 +17,7 @@ from haloviewer.exploration.following import follow_view
 from haloviewer.export.catalogue import write_catalogue
 from haloviewer.model import index_ranges
 from haloviewer.model.arrays import from_arrays
-from haloviewer.model.selection import Selection
+from haloviewer.model.subset import InClusters
 from haloviewer.view.view import View
 from tests.analysis.given_forests import clusters_from
 from tests.app.session import FOF, HALOES, LOST_AT, MERGED_FROM, SNAPSHOTS
@@ -194,7 +194,7 @@ def test_a_growing_halo_does_not_leave_its_name_to_its_main_body(monkeypatch):
 
     before = snapshot(np.repeat([0, -1], 100), [-1])
     after = snapshot(np.repeat([1, 2, 0], [95, 30, 75]), [-1, 0, 0])
-    view = View(Selection((before.key_of(0),)), names={before.key_of(0): "MW"})
+    view = View(InClusters((before.key_of(0),)), names={before.key_of(0): "MW"})
     fields = follow_view(before, view, (), after, Progress()).fields
     assert fields["names"] == {after.key_of(0): "MW"}
     assert fields["selection"].keys == (after.key_of(0),)

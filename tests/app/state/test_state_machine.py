@@ -33,7 +33,7 @@ from haloviewer.app.actions.searching import (
 from haloviewer.batch.series import Search
 from haloviewer.exploration.explored_run import ExploredRun, titles_of
 from haloviewer.model import index_ranges
-from haloviewer.model.selection import SCOPES
+from haloviewer.model.subset import SCOPES
 from haloviewer.view.camera import Camera
 from haloviewer.view.colour_by import ColourBy
 from haloviewer.view.json_values import selection_to_json

@@ -15,7 +15,7 @@ from haloviewer.exploration.script import as_command, as_python
 from haloviewer.gui.dialogs.expression_dialog import ExpressionDialog
 from haloviewer.gui.widgets.expression_field import ExpressionField
 from haloviewer.gui.widgets.style import colours
-from haloviewer.model.selection import Selection
+from haloviewer.model.subset import InClusters
 from haloviewer.view.colour_by import ColourBy
 from tests.clumps import CENTRES, three_clumps
 from tests.gui.driver import POSITION, wait_until
@@ -90,7 +90,7 @@ def test_filters_and_names_are_counted_saved_and_copied(app, tmp_path, monkeypat
     assert sorted(state.run.result.order) == np.flatnonzero(passing).tolist()
     outer = state.explored
 
-    state.set_view(selection=Selection((state.clusters.key_of(0),)))
+    state.set_view(selection=InClusters((state.clusters.key_of(0),)))
     app.click(finder.expression)
     write(app, "min(vx, 99)")
     finder.filter.setText("vy > 0")
@@ -118,7 +118,7 @@ def test_names_about_the_selection_are_saved_with_arrays(new_driver, tmp_path):
     clumps, units = three_clumps(), {"length_unit": "kpc", "mass_unit": "Msun"}
     p = hv.from_arrays(clumps.position, clumps.velocity, 1e3, velocity_unit="km/s", **units)
     app = new_driver().show(p, features=POSITION, S=5)
-    app.state.set_view(selection=Selection((app.state.clusters.key_of(1),)))
+    app.state.set_view(selection=InClusters((app.state.clusters.key_of(1),)))
     app.menu("Add radius, velocity and energy about the selection")
     assert list(p.definitions) == ["radius_1", "v_radial_1", "j_1", "jz_1", "energy_1"]
     radius, own = np.linalg.norm(p.position - CENTRES[1], axis=1), clumps["label"] == 1

@@ -3,7 +3,7 @@ import pytest
 
 import haloviewer as hv
 from haloviewer.model import index_ranges
-from haloviewer.model.selection import Selection
+from haloviewer.model.subset import InClusters
 from haloviewer.render.axes.axes import Axes
 from haloviewer.render.colour.paint import paint_particles
 from haloviewer.render.colour.palette import THEMES, UNCLUSTERED
@@ -86,7 +86,7 @@ def test_the_plot_holds_each_columns_extremes(method, in_parts, monkeypatch):
         monkeypatch.setenv("HALOVIEWER_THREADS", "3")
         monkeypatch.setattr("haloviewer.render.raster.ordered_plot._MANY_SEGMENTS", 0)
     clusters = hv.find(three_clumps(), method).cut()
-    view = View(selection=Selection((clusters.key_of(0),)))
+    view = View(selection=InClusters((clusters.key_of(0),)))
     line = plot_columns(paint_particles(clusters, view, THEMES["dark"]), 100, 10_100, 200, 1000)
     indices = clusters.segments.to_sorted_index(np.arange(100, 10_100)).reshape(200, 50)
     heights = clusters.run.result.height

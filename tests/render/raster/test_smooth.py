@@ -12,7 +12,7 @@ from haloviewer.base.errors import Cancelled
 from haloviewer.base.progress import Progress
 from haloviewer.model import index_ranges
 from haloviewer.model.particles import Particles
-from haloviewer.model.selection import Selection
+from haloviewer.model.subset import InClusters
 from haloviewer.render.axes.axes import Axes
 from haloviewer.render.colour.colouring import colouring_by
 from haloviewer.render.colour.paint import paint_particles
@@ -197,7 +197,7 @@ def test_clusters_tint_the_light_and_can_be_picked(clumps, theme):
         assert indices[0] in clumps.member_indices(cluster)
     assert np.abs(light[0, 0]).max() < 0.01
 
-    chosen = seen(clumps, theme, look=SMOOTH, selection=Selection((clumps.key_of(1),)))[2]
+    chosen = seen(clumps, theme, look=SMOOTH, selection=InClusters((clumps.key_of(1),)))[2]
     kept = np.abs(chosen[y, x]).sum(axis=1) / np.abs(light[y, x]).sum(axis=1)
     assert kept[1] > 0.95 and max(kept[0], kept[2]) < 0.5
 
