@@ -19,12 +19,12 @@ from haloviewer.app.actions import exporting
 from haloviewer.app.actions.opening import Request
 from haloviewer.app.state.state import Change
 from haloviewer.base.progress import Progress
-from haloviewer.batch.series import Search
 from haloviewer.export.figure import Figure
 from haloviewer.finders import METHODS
 from haloviewer.gui.controls.thresholds import Threshold
 from haloviewer.model.particles import Particles
 from haloviewer.render.raster.smoothing import smoothing_of
+from haloviewer.search.search import Search
 from haloviewer.view.look import Look
 from tests.gui.driver import Driver, wait_until
 

@@ -368,9 +368,9 @@ def save_figure(
     >>> c = hv.find(hv.from_arrays(points), "fof", spacing=2).cut()
     >>> hv.save_figure(c, "scene.png", panel="scene", width=3, dpi=100, names={0: "Host"})
     """
-    from haloviewer.exploration.explored_run import against_of
     from haloviewer.export.figure import Figure
     from haloviewer.plots.context import context_of
+    from haloviewer.search.search_json import against_of
 
     figure, progress = Figure.named(panel, width, height, dpi, theme), Progress()
     seen = _view_of(clusters, view, select, names)
@@ -500,7 +500,7 @@ def load_exploration(path: PathLike) -> list[Clusters]:
     exploration = open_exploration(file, progress)
     for notice in exploration.notices:
         warnings.warn(f"{file.name}: {notice}", stacklevel=2)
-    return [e.named_cut(progress) for e in exploration.explored_runs if e.run.finder.name]
+    return [e.named_cut(progress) for e in exploration.explored_runs if e.run.kind != "unsearched"]
 
 
 def show(

@@ -1,12 +1,11 @@
 """The merger trees through a series of snapshots."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, replace
 from functools import cache, lru_cache, partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -24,44 +23,14 @@ from haloviewer.batch.workers import DaskConfig, Pool, connect, usual_workers
 from haloviewer.export.catalogue import Catalogue, catalogue_of
 from haloviewer.export.catalogue.contents import joined, renumbered
 from haloviewer.export.catalogue.multidark import multidark_columns
-from haloviewer.finders import run_finder
-from haloviewer.finders.feature_choice import AUTO
-from haloviewer.model.particles import Column, Particles
-from haloviewer.model.run import Run
-from haloviewer.readers import load
+from haloviewer.model.particles import Particles
 from haloviewer.readers.files.memory import free_memory
 from haloviewer.readers.files.options import RELEASE
-from haloviewer.search.imported import is_imported
-from haloviewer.search.importing import import_run
+from haloviewer.search.search import Search
 
 # Generous, since no worker is better than one that runs out of memory.
 _WORKER_BYTES, _BYTES_A_PARTICLE = 600_000_000, 600
 _WORTH_WORKERS = 2_000_000  # fewer particles are searched in the time that workers take to start
-
-
-@dataclass(frozen=True)
-class Search:
-    """How each snapshot is loaded and searched."""
-
-    method: str
-    features: tuple[str, ...] = (AUTO,)
-    values: Mapping[str, object] = field(default_factory=dict)  # slow and live parameters
-    load_options: Mapping[str, Any] = field(default_factory=dict)
-    where: str = ""  # a filter on the loaded rows
-
-
-def run_search(
-    particles: Particles,
-    search: Search,
-    rows: np.ndarray | None,
-    progress: Progress,
-    inputs: Mapping[str, Column] | None = None,
-) -> Run:
-    """A finder's run on `rows` or on all, or an imported catalogue."""
-    if is_imported(search.method):
-        return import_run(particles, search.method, search.values, progress)
-    choice = search.method, search.features, search.values
-    return run_finder(particles, *choice, rows, progress, search.where, inputs)
 
 
 def dask_config_for(series: Sequence[Snapshot], asked: DaskConfig) -> DaskConfig | None:
@@ -96,7 +65,7 @@ def grow_trees(
             tasks = max(len(unsearched), 1)
             return stack.enter_context(connect(dask_config or DaskConfig(), tasks, progress))
 
-        loaded = lru_cache(1)(partial(_load, search, progress=quiet))
+        loaded = lru_cache(1)(lambda snapshot: search.load(snapshot.path, quiet))
 
         def follow_here(snapshot: Snapshot, lost: Lost) -> Haloes:
             return follow_lost(loaded(snapshot), lost, quiet)
@@ -195,21 +164,16 @@ def _kept_steps(
     return steps
 
 
-def _load(search: Search, snapshot: Snapshot, progress: Progress | None = None) -> Particles:
-    return load(snapshot.path, **search.load_options, progress=progress)
-
-
 def _search(search: Search, snapshot: Snapshot) -> Haloes:
-    return _haloes_in(_load(search, snapshot), search, Progress())
+    return _haloes_in(search.load(snapshot.path), search, Progress())
 
 
 def _follow(search: Search, lost: Lost, snapshot: Snapshot) -> Haloes:
-    return follow_lost(_load(search, snapshot), lost, Progress())
+    return follow_lost(search.load(snapshot.path), lost, Progress())
 
 
 def _haloes_in(particles: Particles, search: Search, progress: Progress) -> Haloes:
     tracking_ids(particles)  # a fault in them shows before the search, not after it
-    run = run_search(particles, search, None, progress)
-    clusters = run.finder.cut(run, run.parse_thresholds({}), progress)
+    clusters = search.clusters(particles, progress)
     catalogue = replace(catalogue_of(clusters, progress=progress), members={})
     return Haloes(summarise(clusters, progress), catalogue)

@@ -4,17 +4,15 @@ import argparse
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
 from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Progress
+from haloviewer.cli.load_options import load_options
 from haloviewer.expressions.syntax import split_list
 
-
-class FinderChoice(NamedTuple):
-    method: str
-    features: tuple[str, ...]
-    values: dict[str, str]  # slow and live parameters, already checked
+if TYPE_CHECKING:
+    from haloviewer.search.search import Search
 
 
 def add_units_argument(parser: argparse.ArgumentParser) -> None:
@@ -46,10 +44,11 @@ def add_finder_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def finder_choice(args: argparse.Namespace) -> FinderChoice:
-    """The flags of `add_finder_arguments`, checked before any slow work starts."""
+def search_from_flags(args: argparse.Namespace) -> "Search":
+    """The finder's flags and the load's, checked before any slow work starts."""
     from haloviewer.finders import METHODS, get_finder
     from haloviewer.model.parameters import parse_values
+    from haloviewer.search.search import Search
 
     finder = get_finder(args.method or METHODS[0])
     values = {}
@@ -59,7 +58,8 @@ def finder_choice(args: argparse.Namespace) -> FinderChoice:
             raise InputError(f"--set needs NAME=VALUE, such as k_den=30, not '{setting}'.")
         values[name.strip()] = value
     parse_values(finder.parameters, values)
-    return FinderChoice(finder.name, tuple(split_list(args.features or "position")), values)
+    features = tuple(split_list(args.features or "position"))
+    return Search(finder.name, features, values, load_options(args))
 
 
 @contextmanager

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 
 from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Progress
-from haloviewer.cli.common import finder_choice
-from haloviewer.cli.load_options import load_options
+from haloviewer.cli.common import search_from_flags
 from haloviewer.finders.feature_choice import AUTO
 from haloviewer.readers.files.options import flag_of
 
@@ -65,17 +64,17 @@ def catalogue_in_domains(args: argparse.Namespace, path: str, progress: Progress
     """What `find --domains` writes to `args.out`."""
     from haloviewer.batch.domains import find_in_domains
 
-    choice = finder_choice(args)
+    search = search_from_flags(args)
     if not re.fullmatch(r"\d{1,4}(x\d{1,4}){2}", args.domains.lower()):
         raise InputError(f"--domains needs three numbers, such as 2x2x2, not '{args.domains}'.")
     return find_in_domains(
         path,
-        choice.method,
-        choice.values,
-        load_options(args),
+        search.method,
+        search.values,
+        search.load_options,
         [int(count) for count in args.domains.lower().split("x")],
         folder=Path(args.resume or f"{args.out}.domains").expanduser(),
-        features=("position",) if choice.features == (AUTO,) else choice.features,
+        features=("position",) if search.features == (AUTO,) else search.features,
         padding=args.padding,
         dask_config=dask_config_of(args),
         progress=progress,

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,8 @@ from haloviewer.base.progress import Progress
 from haloviewer.cli.common import (
     add_finder_arguments,
     add_units_argument,
-    finder_choice,
     print_notices,
+    search_from_flags,
     terminal_progress,
 )
 from haloviewer.cli.dask_options import (
@@ -19,8 +20,7 @@ from haloviewer.cli.dask_options import (
     catalogue_in_domains,
     refuse_stray_flags,
 )
-from haloviewer.cli.load_options import add_load_arguments, load_options
-from haloviewer.exploration.explored_run import against_of, run_inside
+from haloviewer.cli.load_options import add_load_arguments
 from haloviewer.exploration.membership import repeat_membership
 from haloviewer.export.catalogue import (
     catalogue_of,
@@ -34,9 +34,9 @@ from haloviewer.model.results import Advice
 from haloviewer.model.table_kinds import is_galaxy_table
 from haloviewer.plots.context import context_of
 from haloviewer.plots.kinds import PRESETS
-from haloviewer.readers import load
 from haloviewer.render.axes.wording import cluster_counts
 from haloviewer.search.advice import advise
+from haloviewer.search.search_json import against_of, within_from_json
 from haloviewer.view.view_json import view_from_json
 
 _GALAXY_TABLE_HINT = (
@@ -94,15 +94,16 @@ def _at_once(
     args: argparse.Namespace, progress: Progress
 ) -> tuple[str, tuple[str, ...], list[Path]]:
     refuse_stray_flags(args)
-    choice = finder_choice(args)
+    search = search_from_flags(args)
     figure = Figure.named(args.panel, args.width, args.height, args.dpi, args.theme)
     given_view, inside = _json("--view", args.view), _json("--inside", args.inside)
     if args.figure:
         check_figure_path(args.figure)
 
-    particles = load(args.file, **load_options(args), progress=progress)
-    found = run_inside(particles, *choice, inside, progress)
-    clusters = found.finder.cut(found, found.parse_thresholds({}), progress)
+    particles = search.load(args.file, progress)
+    search = replace(search, within=within_from_json(inside, particles))
+    clusters = search.clusters(particles, progress)
+    found = clusters.run
     repeat_membership(found, given_view, progress)
     view, written = view_from_json(given_view, found), []
     notices = particles.meta.notices + found.notices

@@ -6,12 +6,12 @@ from pathlib import Path
 from haloviewer.cli.common import (
     add_finder_arguments,
     add_units_argument,
-    finder_choice,
     print_notices,
+    search_from_flags,
     terminal_progress,
 )
 from haloviewer.cli.dask_options import add_dask_arguments, dask_config_of
-from haloviewer.cli.load_options import add_load_arguments, load_options
+from haloviewer.cli.load_options import add_load_arguments
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,11 +51,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from haloviewer.batch.series import Search, dask_config_for, list_series, series_catalogue
+    from haloviewer.batch.series import dask_config_for, list_series, series_catalogue
     from haloviewer.export.catalogue import check_catalogue_path, in_units, write_catalogue
 
-    choice = finder_choice(args)
-    search = Search(choice.method, choice.features, choice.values, load_options(args))
+    search = search_from_flags(args)
     notices: list[str] = []
     series = list_series(args.folder, search.load_options, notices)
     print_notices(tuple(notices))

@@ -9,8 +9,8 @@ from pathlib import Path
 from haloviewer.app.startup.compiling import compile_behind_window
 from haloviewer.base.atomic import check_writable
 from haloviewer.base.errors import InputError
-from haloviewer.cli.common import add_finder_arguments, finder_choice
-from haloviewer.cli.load_options import add_load_arguments, load_options
+from haloviewer.cli.common import add_finder_arguments, search_from_flags
+from haloviewer.cli.load_options import add_load_arguments
 from haloviewer.finders.feature_choice import AUTO
 from haloviewer.gui.display import RENDERERS, has_display
 from haloviewer.mocks.samples import SAMPLES
@@ -52,11 +52,9 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _open_window(args: argparse.Namespace) -> int:
-    from haloviewer.batch.series import Search
-
     if args.sample and args.file:
         raise InputError("Give a file or --sample, not both.")
-    search, path = Search(*finder_choice(args), load_options(args)), args.file
+    search, path = search_from_flags(args), args.file
     features: tuple[str, ...] = (AUTO,)
     if args.sample:
         sample = next(sample for sample in SAMPLES if sample.name == args.sample)

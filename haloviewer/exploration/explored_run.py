@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import base64
 import itertools
-import zlib
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -17,15 +15,10 @@ import numpy as np
 from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Progress
 from haloviewer.exploration.marks import NO_MARKS, SeriesMarks
-from haloviewer.finders import run_finder
-from haloviewer.model.features import feature_space
-from haloviewer.model.parameters import Json, Values
-from haloviewer.model.particles import Particles
+from haloviewer.model.parameters import Values
 from haloviewer.model.run import Clusters, Run
-from haloviewer.model.subset import Subset
-from haloviewer.search.imported import is_imported
-from haloviewer.search.unsearched import is_searched
-from haloviewer.view.json_values import malformed, selection_from_json, selection_to_json
+from haloviewer.model.subset import Context, Rows, Subset
+from haloviewer.search.search import Search
 from haloviewer.view.view import SETTINGS, View
 
 RunId = NewType("RunId", int)
@@ -33,7 +26,7 @@ _ids = map(RunId, itertools.count(1))
 
 
 @dataclass(frozen=True)
-class Inside:
+class Inside(Subset):
     """The selection that a run was confined to, with the outer run as it was at that moment."""
 
     outer: ExploredRun
@@ -43,6 +36,12 @@ class Inside:
 
     def clusters(self, progress: Progress) -> Clusters:
         return self.outer.run.finder.cut(self.outer.run, self.thresholds, progress)
+
+    def ranges(self, context: Context, progress: Progress | None = None) -> np.ndarray:
+        rows = self.selection.rows(self.clusters(progress or Progress()))
+        if not len(rows):
+            raise InputError("Nothing is selected. Select the particles to search inside first.")
+        return Rows.at(rows, context).fixed
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +59,12 @@ class ExploredRun:
     marks: SeriesMarks = NO_MARKS  # the work in the other snapshots of a series
     earlier_release: bool = False  # whether it was searched by one, and then saved
     id: RunId = field(default_factory=partial(next, _ids))
+
+    @classmethod
+    def of(cls, run: Run, inside: Inside | None = None) -> ExploredRun:
+        """A new run. It gives up its default thresholds, so that "auto" can be chosen again."""
+        thresholds, run.defaults = run.reachable_defaults() | run.defaults, {}
+        return cls(run, thresholds, inside=inside)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, ExploredRun) and self.id == other.id
@@ -82,6 +87,11 @@ class ExploredRun:
         return next((each for each in runs if each.id == self.against), None)
 
     @property
+    def search(self) -> Search:
+        """What would make it on other data, so without the selection that it lies inside."""
+        return Search.of(self.run, self.thresholds)
+
+    @property
     def repeatable(self) -> bool:
         """False if an earlier release read its data, or searched it or a run around it."""
         source = self.run.particles.meta.source
@@ -91,9 +101,9 @@ class ExploredRun:
     @property
     def title(self) -> str:
         run = self.run
-        if not is_searched(run):
+        if run.kind == "unsearched":
             return "not searched"
-        if is_imported(run.finder.name):
+        if run.kind == "imported":
             return f"{run.finder.title}: {Path(str(run.result.attrs['file'])).name}"
         changed = [
             f"{parameter.label} {run.settings[parameter.name]}"
@@ -132,123 +142,3 @@ def titles_of(explored_runs: Sequence[ExploredRun]) -> dict[ExploredRun, str]:
         seen[title] += 1
         titles[explored] = f"{title} ({seen[title]})" if seen[title] > 1 else title
     return titles
-
-
-def packed_rows(rows: np.ndarray, count: int) -> str:
-    """One bit a row, as text."""
-    mask = np.zeros(count, bool)
-    mask[rows] = True
-    return base64.b64encode(zlib.compress(np.packbits(mask).tobytes())).decode()
-
-
-def can_be_scripted(run: Run) -> bool:
-    return run.kind == "searched" and not uses_borrowed(run, *run.features)
-
-
-def uses_borrowed(run: Run, *texts: str) -> bool:
-    return any(name in run.borrowed for name in run.as_searched.columns_in(texts))
-
-
-def repeatable_filter(run: Run) -> str:
-    """The run's filter, unless it rests on what another run measured, which a script lacks."""
-    return "" if uses_borrowed(run, run.where) else run.where
-
-
-def outer_of(explored: ExploredRun) -> Inside | str | None:
-    """What confined the run: a searched run's selection, else `packed_rows`, else nothing."""
-    run, inside = explored.run, explored.inside
-    if run.where and not repeatable_filter(run):
-        return packed_rows(run.result.order, len(run.particles))
-    if inside and can_be_scripted(inside.outer.run):
-        return inside
-    if run.where and not inside:
-        return None
-    searched, count = len(run.result.order), len(run.particles)
-    # Rows with a NaN are left out without being asked.
-    if searched == count or searched == len(feature_space(run.as_searched, run.features).points):
-        return None
-    return packed_rows(run.result.order, count)
-
-
-def chosen_values(run: Run, thresholds: Values) -> Values:
-    """The slow and live parameters that are not at their defaults."""
-    if is_imported(run.finder.name):
-        raise InputError(
-            f"A script cannot import the catalogue of {run.finder.title}, nor colour by it. "
-            "Save the exploration, or export the clusters."
-        )
-    values = {**run.settings, **thresholds}
-    return {
-        p.name: values[p.name]
-        for p in run.finder.parameters
-        if values.get(p.name, p.default) != p.default
-    }
-
-
-def recipe_of(explored: ExploredRun, thresholds: Values) -> dict[str, Json]:
-    """JSON from which `follow_recipe` makes the same clusters again."""
-    run = explored.run
-    recipe: dict[str, Json] = {
-        "method": run.finder.name,
-        "features": list(run.features),
-        "values": chosen_values(run, thresholds),
-    }
-    inside = inside_recipe(explored)
-    return {**recipe, "inside": inside} if inside else recipe
-
-
-def inside_recipe(explored: ExploredRun) -> dict[str, Json]:
-    """Which rows a run searched, for `run_inside`; empty if that was all of them."""
-    outer, where = outer_of(explored), repeatable_filter(explored.run)
-    recipe: dict[str, Json] = {"filter": where} if where else {}
-    if isinstance(outer, Inside):
-        selection = selection_to_json(outer.selection)
-        return {**recipe_of(outer.outer, outer.thresholds), "selection": selection, **recipe}
-    return {"rows": outer, **recipe} if outer else recipe
-
-
-def follow_recipe(particles: Particles, recipe: Mapping[str, Any], progress: Progress) -> Clusters:
-    with malformed("description of a run"):
-        method, features = recipe["method"], list(recipe["features"])
-        values, inside = dict(recipe["values"]), recipe.get("inside")
-    run = run_inside(particles, method, features, values, inside or {}, progress)
-    return run.finder.cut(run, run.parse_thresholds({}), progress)
-
-
-def run_inside(
-    particles: Particles,
-    method: str,
-    features: Sequence[str],
-    values: Mapping[str, object],
-    inside: Mapping[str, Any],
-    progress: Progress,
-) -> Run:
-    with malformed("list of rows"):
-        where, confined = str(inside.get("filter", "")), set(inside) - {"filter"}
-    rows = rows_inside(particles, inside, progress) if confined else None
-    return run_finder(particles, method, features, values, rows, progress, where)
-
-
-def against_of(
-    view: Mapping[str, Any], particles: Particles, progress: Progress
-) -> Clusters | str | None:
-    """What a copied view is compared against: a column's name, or another run made again."""
-    against = view.get("against")
-    if against is None or isinstance(against, str):
-        return against
-    return follow_recipe(particles, against, progress)
-
-
-def rows_inside(particles: Particles, recipe: Mapping[str, Any], progress: Progress) -> np.ndarray:
-    with malformed("list of rows"):
-        if "rows" in recipe:
-            size = -(-len(particles) // 8)
-            bits = zlib.decompressobj().decompress(base64.b64decode(recipe["rows"]), size + 1)
-            if len(bits) != size:
-                raise InputError("The rows to search do not fit. Were they copied from other data?")
-            return np.flatnonzero(np.unpackbits(np.frombuffer(bits, np.uint8)))
-    clusters = follow_recipe(particles, recipe, progress)
-    rows = selection_from_json(recipe.get("selection", {}), clusters.run).rows(clusters)
-    if not len(rows):
-        raise InputError("The selection to search inside is empty. Was it copied from other data?")
-    return rows

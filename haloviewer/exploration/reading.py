@@ -27,7 +27,7 @@ from haloviewer.model.run import Run
 from haloviewer.model.saved_checks import SavedValues
 from haloviewer.search.imported import imported_finder, is_imported
 from haloviewer.search.unsearched import unsearched_run
-from haloviewer.view.json_values import malformed, selection_from_json
+from haloviewer.view.json_values import malformed, read_selection
 from haloviewer.view.view import View
 from haloviewer.view.view_json import with_saved_key
 
@@ -165,7 +165,7 @@ class _Reader:
                 inside = Inside(
                     outer,
                     outer.run.parse_thresholds(saved["thresholds"]),
-                    selection_from_json(saved["selection"], outer.run),
+                    read_selection(saved["selection"], outer.run),
                     str(saved["title"]),
                 )
         with self._or_left_out(f"The work of {name} in other snapshots", "list of haloes"):

@@ -14,22 +14,16 @@ import numpy as np
 
 from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Progress
-from haloviewer.exploration.explored_run import (
-    ExploredRun,
-    Inside,
-    can_be_scripted,
-    chosen_values,
-    inside_recipe,
-    outer_of,
-    packed_rows,
-    recipe_of,
-    repeatable_filter,
-    uses_borrowed,
-)
+from haloviewer.exploration.copied_search import can_be_scripted, copied_search, uses_borrowed
+from haloviewer.exploration.explored_run import ExploredRun, Inside
 from haloviewer.exploration.membership import membership_recipe
 from haloviewer.expressions.syntax import joined_list
-from haloviewer.model.parameters import Json
+from haloviewer.model.parameters import Json, Values
+from haloviewer.model.particles import Particles
+from haloviewer.model.subset import Rows, Subset
 from haloviewer.readers.files.options import as_flags
+from haloviewer.search.search import InSearch
+from haloviewer.search.search_json import packed_rows, search_to_json, within_to_json
 from haloviewer.view.view import View
 from haloviewer.view.view_json import view_to_json
 
@@ -58,13 +52,13 @@ def as_python(
     run, seen = explored.run, explored.view
     lender = _lender(explored, runs)
     if lender and uses_borrowed(run, *run.features, *seen.columns()):
-        body += _search_code(lender, imports, progress)
+        body += _tested_code(lender, imports, progress)
     elif uses_borrowed(run, *run.features):
         raise InputError(
             f"A script cannot repeat this search of {', '.join(run.borrowed)}, since what made "
             "those values is gone. Save the exploration, or export the clusters."
         )
-    body += _search_code(explored, imports, progress)
+    body += _tested_code(explored, imports, progress)
     # In a script, the columns of the latest test always have the plain names.
     for plain, own in run.particles.run_columns.items():
         if plain in run.borrowed and own in run.particles.columns_in(seen.columns()):
@@ -95,32 +89,34 @@ def _lender(explored: ExploredRun, runs: Sequence[ExploredRun]) -> ExploredRun |
     return None
 
 
-def _search_code(explored: ExploredRun, imports: list[str], progress: Progress) -> list[str]:
-    """The lines that make `run`, its clusters `c`, and its test `m` if it has one."""
-    body, rows = [], ""
-    lineage = [each for each in explored.lineage()[:-1] if can_be_scripted(each.run)] + [explored]
-    while len(lineage) > 1 and any(isinstance(outer_of(each), str) for each in lineage[1:]):
-        del lineage[0]  # a later run is given its rows outright
-    if isinstance(packed := outer_of(lineage[0]), str):
-        body += _unpacking_code(packed, imports)
-        rows = "rows=rows"
-    for step, inner in zip(lineage, [*(each.inside for each in lineage[1:]), None], strict=True):
-        run = step.run
-        values = chosen_values(run, inner.thresholds if inner else step.thresholds)
-        slow = {name: value for name, value in values.items() if name in run.settings}
-        live = {name: value for name, value in values.items() if name not in slow}
-        if (where := repeatable_filter(run)) and rows:
-            body.append(f"rows = rows[np.ma.filled(p[{_literal(where)}][rows] != 0, False)]")
-            imports.append("import numpy as np")
-        elif where:
-            rows = f"rows={_literal(where)}"
-        found = _arguments(
-            ["p", _literal(run.finder.name), f"features={_literal(run.features)}", rows], slow
-        )
-        body += [f"run = hv.find({found})", f"c = run.cut({_arguments([], live)})"]
-        if inner:
-            body += _rows_code(inner, imports, progress)
-            rows = "rows=rows"
+def _search_code(
+    explored: ExploredRun, thresholds: Values, imports: list[str], progress: Progress
+) -> list[str]:
+    """The lines that make `run` and its clusters `c`, after those of the runs around it."""
+    run, search, body, rows = explored.run, copied_search(explored, thresholds), [], "rows=rows"
+    if isinstance(search.confined_to, InSearch) and (inside := explored.inside):
+        body += _search_code(inside.outer, inside.thresholds, imports, progress)
+        body += _rows_code(inside, imports, progress)
+    elif search.confined_to is not None:
+        body += _unpacking_code(search.confined_to, run.particles, imports)
+    else:
+        rows = f"rows={_literal(search.where)}" if search.where else ""
+    if body and search.where:
+        body.append(f"rows = rows[np.ma.filled(p[{_literal(search.where)}][rows] != 0, False)]")
+        imports.append("import numpy as np")
+    slow = {name: value for name, value in search.values.items() if name in run.settings}
+    live = {name: value for name, value in search.values.items() if name not in slow}
+    found = ["p", _literal(search.method), f"features={_literal(search.features)}", rows]
+    return [
+        *body,
+        f"run = hv.find({_arguments(found, slow)})",
+        f"c = run.cut({_arguments([], live)})",
+    ]
+
+
+def _tested_code(explored: ExploredRun, imports: list[str], progress: Progress) -> list[str]:
+    """The search's lines, and one for the test `m` if there is one."""
+    body = _search_code(explored, explored.thresholds, imports, progress)
     if tested := explored.run.membership:
         same = explored.finished_cut(progress).membership
         cut = "c" if same else f"run.cut({_arguments([], tested.thresholds)})"
@@ -150,11 +146,12 @@ def as_command(
         text = json.dumps(value, separators=(",", ":"))
         return text if len(text) <= _LONGEST_ARGUMENT else spill(text)
 
+    search = copied_search(explored, explored.thresholds)
     words = ["haloviewer", "find", source.path, *as_flags(source.options)]
-    words += ["--method", run.finder.name, "--features=" + joined_list(run.features)]
-    for name, value in chosen_values(run, explored.thresholds).items():
+    words += ["--method", search.method, "--features=" + joined_list(search.features)]
+    for name, value in search.values.items():
         words += ["--set", f"{name}={value}"]
-    if inside := inside_recipe(explored):
+    if inside := within_to_json(search, run.particles):
         words += ["--inside", json_argument(inside)]
     view = _view_json(explored, runs)
     if run.membership:
@@ -189,7 +186,11 @@ def _quoted_for_cmd(word: str) -> str:
 def _view_json(explored: ExploredRun, runs: Sequence[ExploredRun]) -> dict[str, Json]:
     view = view_to_json(View(**explored.view.values(lambda setting: setting.copied)))
     if explored.view.colour_by.kind == "comparison" and (other := explored.compared_with(runs)):
-        view["against"] = other if isinstance(other, str) else recipe_of(other, other.thresholds)
+        view["against"] = (
+            other
+            if isinstance(other, str)
+            else search_to_json(copied_search(other, other.thresholds), other.run.particles)
+        )
     return view
 
 
@@ -227,11 +228,12 @@ def _rows_code(inside: Inside, imports: list[str], progress: Progress) -> list[s
     if whole:
         imports.append("import numpy as np")
         return [f"rows = np.concatenate([c.members(i) for i in {ids}])"]
-    packed = packed_rows(selection.rows(clusters), len(clusters.run.particles))
-    return _unpacking_code(packed, imports)
+    particles = clusters.run.particles
+    return _unpacking_code(Rows.at(selection.rows(clusters), particles), particles, imports)
 
 
-def _unpacking_code(packed: str, imports: list[str]) -> list[str]:
+def _unpacking_code(subset: Subset, particles: Particles, imports: list[str]) -> list[str]:
+    packed = packed_rows(subset, particles)
     imports += ["import base64", "import zlib", "import numpy as np"]
     return [
         f'selected = zlib.decompress(base64.b64decode("{packed}"))  # one bit a row',

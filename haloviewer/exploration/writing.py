@@ -14,7 +14,7 @@ from haloviewer.exploration.explored_run import ExploredRun
 from haloviewer.exploration.manifest import Manifest, MarkEntry, RunEntry
 from haloviewer.exploration.marks import Mark
 from haloviewer.exploration.membership import write_membership
-from haloviewer.view.json_values import selection_to_json
+from haloviewer.view.json_values import subset_to_json
 from haloviewer.view.view_json import view_to_json
 
 
@@ -105,7 +105,7 @@ def _describe(explored: ExploredRun, explored_runs: list[ExploredRun], data: int
         else {
             "run": explored_runs.index(inside.outer),
             "thresholds": inside.thresholds,
-            "selection": selection_to_json(inside.selection),
+            "selection": subset_to_json(inside.selection),
             "title": inside.title,
         },
         "marks": [_describe_mark(mark) for mark in explored.marks.marks],

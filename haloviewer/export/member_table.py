@@ -44,7 +44,7 @@ def member_columns(clusters: Clusters) -> dict[str, MemberColumn]:
         for name in dict.fromkeys([*first, *leading, *names, *parts])
     }
     added: dict[str, Callable[[], np.ndarray]] = {"row": partial(file_rows, particles)}
-    if clusters.run.finder.name:
+    if clusters.run.kind != "unsearched":
         added["cluster"] = lambda: clusters.labels
     taken = {name.lower() for name in own}  # FITS knows no letter case
 

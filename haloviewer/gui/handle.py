@@ -41,7 +41,7 @@ class WindowHandle:
             self._given = self._given.cut(**self._given.reachable_defaults() | self._given.defaults)
         if self._given is not None:
             return self._given
-        return self._finished(explored) if explored.run.finder.name else None
+        return self._finished(explored) if explored.run.kind != "unsearched" else None
 
     @property
     def selection(self) -> np.ndarray:

@@ -26,8 +26,8 @@ if TYPE_CHECKING:
     from PySide6.QtCore import QMessageLogContext, QtMsgType
 
     from haloviewer.app.state.state import Notice
-    from haloviewer.batch.series import Search
     from haloviewer.gui.window.window import Window
+    from haloviewer.search.search import Search
 
 # Windows that nothing else refers to, while another event loop runs them.
 _open_windows: set[Window] = set()

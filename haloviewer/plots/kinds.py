@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from haloviewer.plots import histograms, history, particles, profile, score
 from haloviewer.plots.context import Kind, PlotContext
-from haloviewer.search.unsearched import is_searched
 from haloviewer.view.plot import SCATTER, Plot
 
 # The kinds "ordered" and "hierarchy" are not here: they are drawn straight from the clusters.
@@ -29,7 +28,7 @@ PROFILES = tuple(
 
 
 def _is_searched(context: PlotContext) -> bool:
-    return is_searched(context.clusters.run)
+    return context.clusters.run.kind != "unsearched"
 
 
 class Preset(NamedTuple):

@@ -36,7 +36,3 @@ def unsearched_run(particles: Particles) -> Run:
     run = Run(particles, _Unsearched(), (), {}, result)
     run.sorted_index = result.order  # its own inverse
     return run
-
-
-def is_searched(run: Run) -> bool:
-    return not isinstance(run.finder, _Unsearched)

@@ -39,7 +39,7 @@ def malformed(what: str) -> Iterator[None]:
 def plain_json(value: Any) -> Json:
     """How a setting is written, unless it declares another way."""
     if isinstance(value, Subset):
-        return selection_to_json(value)
+        return subset_to_json(value)
     if is_dataclass(value):
         parts = vars(value).items()
         return {key: plain_json(part) for key, part in parts if part != _UNWRITTEN.get(key)}
@@ -69,7 +69,7 @@ def read_colour_by(given: str, _: Run) -> ColourBy:
     return ColourBy.parse(given)
 
 
-def selection_to_json(selection: Subset) -> dict[str, Json]:
+def subset_to_json(selection: Subset) -> dict[str, Json]:
     written: dict[str, Json] = {"keys": list(selection.keys)} if selection.keys else {}
     if selection.scope != NOTHING.scope:
         written["scope"] = selection.scope
@@ -81,8 +81,12 @@ def selection_to_json(selection: Subset) -> dict[str, Json]:
     return written
 
 
-def selection_from_json(given: Mapping[str, Any], run: Run) -> Subset:
-    count = len(run.result.order)
+def read_selection(given: Mapping[str, Any], run: Run) -> Subset:
+    return subset_from_json(given, len(run.result.order))
+
+
+def subset_from_json(given: Mapping[str, Any], count: int) -> Subset:
+    """`count` is the number of particles that it may refer to."""
     with malformed("selection"):
         scope, planes = given.get("scope", NOTHING.scope), b""
         if scope not in SCOPES and scope != EARLIER_SCOPE:

@@ -19,8 +19,8 @@ from haloviewer.view.json_values import (
     read_hex_colour,
     read_look,
     read_plot_range,
+    read_selection,
     read_texts,
-    selection_from_json,
 )
 from haloviewer.view.look import Look
 from haloviewer.view.plot import (
@@ -46,10 +46,10 @@ class View:
     """
 
     selection: Subset = setting(
-        NOTHING, selection_from_json, redraw=Change.SELECTION, undo=True, follows=True
+        NOTHING, read_selection, redraw=Change.SELECTION, undo=True, follows=True
     )
-    hidden: Subset = setting(NOTHING, selection_from_json, **_WORK_ON_CLUSTERS)
-    isolated: Subset = setting(NOTHING, selection_from_json, **_WORK_ON_CLUSTERS)
+    hidden: Subset = setting(NOTHING, read_selection, **_WORK_ON_CLUSTERS)
+    isolated: Subset = setting(NOTHING, read_selection, **_WORK_ON_CLUSTERS)
     # Names and "#rrggbb" colours, by the clusters' keys.
     names: Mapping[int, str] = setting({}, read_by_key(str), **_WORK_ON_CLUSTERS)
     colours: Mapping[int, str] = setting({}, read_by_key(read_hex_colour), **_WORK_ON_CLUSTERS)

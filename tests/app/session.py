@@ -15,8 +15,8 @@ from haloviewer.app.actions.series import SeriesPlayer
 from haloviewer.app.state.derived import Derived
 from haloviewer.app.state.state import State
 from haloviewer.app.state.updates import BackgroundUpdates
-from haloviewer.batch.series import Search
 from haloviewer.export.gadget_file import write_gadget_file
+from haloviewer.search.search import Search
 
 FOF = Search("fof", ("position",), {"spacing": 0.1, "min_size": 10})
 HALOES = {"host": 120, "merging": 60, "lost": 40, "quiet": 30}

@@ -114,7 +114,7 @@ def test_an_interrupted_series_resumes(folder, tmp_path, monkeypatch):
         return run_finder(particles, *more, **named)
 
     whole = in_units(series_catalogue(list_series(folder), Search("fof")), "file")[0]
-    monkeypatch.setattr("haloviewer.batch.series.run_finder", counted)
+    monkeypatch.setattr("haloviewer.search.search.run_finder", counted)
     words = folder, "--method", "fof", "--out", tmp_path / "trees.hdf5"
     with pytest.raises(KeyboardInterrupt):
         run_command(*words)

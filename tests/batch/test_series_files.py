@@ -6,9 +6,10 @@ import pytest
 
 from haloviewer.analysis.trees.merger_links import tracking_ids
 from haloviewer.base.errors import InputError
-from haloviewer.batch.series import Search, list_series, series_catalogue
+from haloviewer.batch.series import list_series, series_catalogue
 from haloviewer.readers import load
 from haloviewer.search.imported import imported_method
+from haloviewer.search.search import Search
 from tests.readers.writers import COSMOLOGY, particles, write_hdf5
 
 

@@ -11,7 +11,7 @@ from haloviewer.analysis.trees.merger_remnants import Lost, bound_remnants
 from haloviewer.analysis.trees.merger_trees import MergerTrees
 from haloviewer.base.progress import Progress
 from haloviewer.base.units import GADGET
-from haloviewer.batch.series import Search, grow_trees, list_series, run_search, series_catalogue
+from haloviewer.batch.series import grow_trees, list_series, series_catalogue
 from haloviewer.export.catalogue import read_catalogue, write_catalogue
 from haloviewer.export.gadget_file import write_gadget_file
 from haloviewer.finders import run_finder
@@ -23,6 +23,7 @@ from haloviewer.model.subset import InClusters
 from haloviewer.plots.context import PlotContext
 from haloviewer.plots.kinds import KINDS
 from haloviewer.readers import load
+from haloviewer.search.search import Search
 from haloviewer.view.plot import Plot
 from haloviewer.view.view import View
 
@@ -169,7 +170,7 @@ def test_the_chart_marks_what_was_followed(catalogue, series):
     trees = MergerTrees()
     list(grow_trees(trees, series, SEARCH, Progress()))
     tree = trees.tree(branch_of_satellite(catalogue.columns)[-1])
-    clusters = run_search(load(series[0].path), SEARCH, None, Progress()).cut()
+    clusters = SEARCH.clusters(load(series[0].path), Progress())
     view = View(selection=InClusters((int(tree.key[tree.main_branch[0]]),)))
     context = PlotContext(clusters, view, clock=Clock("Snapshot", "", np.arange(5)), prepared=trees)
     chart = KINDS["history"].compute(Plot("history", "history"), context)

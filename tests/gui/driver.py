@@ -9,7 +9,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QDialog, QFileDialog, QLineEdit, QToolButton
 
 from haloviewer.app.actions.opening import Request
-from haloviewer.batch.series import Search
+from haloviewer.search.search import Search
 
 LEFT, RIGHT = Qt.MouseButton.LeftButton, Qt.MouseButton.RightButton
 POSITION = ("position",)  # in phase space, the field of the three clumps is a fourth cluster

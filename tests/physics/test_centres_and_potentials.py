@@ -14,7 +14,7 @@ from haloviewer.base.cosmology import Cosmology
 from haloviewer.base.periodic import nearest_image
 from haloviewer.base.progress import Progress
 from haloviewer.base.units import GADGET
-from haloviewer.exploration.centring import followed_centre
+from haloviewer.exploration.stepping import followed_centre
 from haloviewer.mocks.spheres import directions
 from haloviewer.model.subset import InClusters
 from haloviewer.physics.binding import binding_of

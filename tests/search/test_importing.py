@@ -9,12 +9,13 @@ import pytest
 from haloviewer import InputError, find, load
 from haloviewer.analysis.compare.comparison import compare
 from haloviewer.base.progress import Progress
-from haloviewer.batch.series import Search, list_series, series_catalogue
+from haloviewer.batch.series import list_series, series_catalogue
 from haloviewer.export.catalogue import catalogue_of, read_catalogue, write_catalogue
 from haloviewer.model.particles import Particles
 from haloviewer.readers.halo_catalogues import catalogues_beside
 from haloviewer.search.imported import imported_method
 from haloviewer.search.importing import import_run
+from haloviewer.search.search import Search
 from tests.halo_catalogues import (
     BOX,
     CENTRES,

@@ -12,20 +12,18 @@ from haloviewer.app.actions.series import SeriesPlayer
 from haloviewer.app.state.state import State
 from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Muted, Progress
-from haloviewer.batch.series import Search, Snapshot, run_search
-from haloviewer.exploration.centring import centred, followed_centre
-from haloviewer.exploration.following import carried_selection, follow_view
-from haloviewer.exploration.marks import Mark
+from haloviewer.batch.series import Snapshot
+from haloviewer.exploration.explored_run import ExploredRun
+from haloviewer.exploration.following import carried_selection
+from haloviewer.exploration.stepping import centred, followed_centre, step
 from haloviewer.export.figure import FigureLayout, steady_look
 from haloviewer.export.film import FilmSettings, writing_film
 from haloviewer.model.run import Clusters
-from haloviewer.model.subset import NOTHING
 from haloviewer.plots.context import PlotContext, context_of
-from haloviewer.readers import load
 from haloviewer.render.axes.sky_axes import scene_axes
 from haloviewer.render.colour.paint import paint_particles
 from haloviewer.render.colour.palette import THEMES
-from haloviewer.search.unsearched import unsearched_run
+from haloviewer.search.search import Search
 from haloviewer.view.view import View
 
 _KEEPING_COLOUR = 300
@@ -40,8 +38,7 @@ class Framing(NamedTuple):
 
 class _Scene(NamedTuple):
     clusters: Clusters
-    view: View
-    marks: tuple[Mark, ...]
+    explored: ExploredRun
 
 
 class Film:
@@ -49,7 +46,7 @@ class Film:
 
     def __init__(self, state: State, player: SeriesPlayer) -> None:
         self.index, self.clock = player.index or 0, player.clock
-        self._state, self._snapshots, self._search = state, player.snapshots, player.search()
+        self._state, self._snapshots = state, player.snapshots
         self._explored = outer = player.outermost()
         self._inner = None if outer.run is state.run else (state.view.selection, state.clusters)
         # The other snapshots lack what a run has measured in this one.
@@ -89,14 +86,13 @@ class Film:
         for indices in (range(self.index - 1, -1, -1), range(self.index + 1, len(self._snapshots))):
             scene = first
             for index in indices:
-                clusters = _clusters_of(self._snapshots[index], self._search, progress)
-                followed = follow_view(scene.clusters, scene.view, scene.marks, clusters, progress)
-                view = replace(scene.view, **followed.fields)
+                clusters = _clusters_of(self._snapshots[index], self._explored.search, progress)
+                explored, centre, _ = step(scene.explored, scene.clusters, clusters, progress)
                 if framing.follow:
-                    view = centred(view, followed_centre(view.selection, clusters, followed.marks))
+                    explored = explored.changed(view=centred(explored.view, centre))
                 if scene is not first:
                     scene.clusters.run.cache.clear()  # it may refer back to its run
-                scene = _Scene(clusters, view, followed.marks)
+                scene = _Scene(clusters, explored)
                 yield index, scene
             if scene is not first:
                 scene.clusters.run.cache.clear()
@@ -126,10 +122,13 @@ class Film:
             colours = {clusters.key_of(each): paint.cluster_colour(each) for each in largest}
             view = replace(view, colours={**colours, **view.colours})
         context = context_of(clusters, view, self._against, progress)
-        return _Scene(clusters, _with_fixed_ranges(context, layout, progress), explored.marks.marks)
+        return _Scene(
+            clusters, explored.changed(view=_with_fixed_ranges(context, layout, progress))
+        )
 
     def _context(self, scene: _Scene, framing: Framing, progress: Progress) -> PlotContext:
-        view = scene.view if framing.highlight else replace(scene.view, selection=NOTHING)
+        view = scene.explored.view
+        view = view if framing.highlight else view.reset("selection")
         return context_of(scene.clusters, view, self._against, progress)
 
 
@@ -149,10 +148,6 @@ def _with_fixed_ranges(context: PlotContext, layout: FigureLayout, progress: Pro
 
 def _clusters_of(snapshot: Snapshot, search: Search, progress: Progress) -> Clusters:
     try:
-        particles = load(snapshot.path, **search.load_options, progress=progress)
-        if not search.method:
-            return unsearched_run(particles).cut()
-        run = run_search(particles, search, None, progress)
-        return run.finder.cut(run, run.parse_thresholds({}), progress)
+        return search.clusters(search.load(snapshot.path, progress), progress)
     except InputError as error:
         raise InputError(f"In {snapshot}: {error}") from error

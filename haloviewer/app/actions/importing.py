@@ -8,10 +8,10 @@ from PySide6.QtCore import QObject, Signal
 from haloviewer.app.actions.opening import Opener, Request
 from haloviewer.app.actions.searching import IMPORT_JOB, find
 from haloviewer.app.state.state import Notice, State
-from haloviewer.batch.series import Search
 from haloviewer.readers import read_header
 from haloviewer.readers.halo_catalogues import catalogues_beside, code_of
-from haloviewer.search.imported import imported_method, is_imported
+from haloviewer.search.imported import imported_method
+from haloviewer.search.search import Search
 
 _LOOKING = "look for catalogues"
 
@@ -43,7 +43,7 @@ class CatalogueImporter(QObject):
         state.jobs.cancel(IMPORT_JOB, _LOOKING)
         if request is None or not request.keep_runs:
             state.outdated.emit(_LOOKING)
-        if request is not None and not request.keep_runs and not is_imported(request.search.method):
+        if request is not None and not request.keep_runs and request.search.kind != "imported":
             particles = state.particles
             state.jobs.start(
                 _LOOKING, lambda _: catalogues_beside(particles), self._offer, quiet=True

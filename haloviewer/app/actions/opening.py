@@ -18,7 +18,7 @@ from haloviewer.app.state.state import Change, Notice, Series, State
 from haloviewer.base.atomic import stamp_of
 from haloviewer.base.errors import InputError, MissingCosmology, describe_failure
 from haloviewer.base.progress import Progress
-from haloviewer.batch.series import Search, list_series
+from haloviewer.batch.series import list_series
 from haloviewer.exploration import (
     DataChanged,
     DataMissing,
@@ -33,8 +33,9 @@ from haloviewer.export.catalogue import Catalogue, is_catalogue, read_catalogue
 from haloviewer.finders import METHODS
 from haloviewer.model.particles import Particles
 from haloviewer.model.run import Clusters, Run
-from haloviewer.model.subset import Subset
-from haloviewer.readers import Header, load, read_header, recognises
+from haloviewer.model.subset import Subset, Where
+from haloviewer.readers import Header, read_header, recognises
+from haloviewer.search.search import Search
 from haloviewer.search.unsearched import unsearched_run
 from haloviewer.view.colour_by import ColourBy
 from haloviewer.view.view import View
@@ -63,8 +64,13 @@ def region_request(catalogue: Catalogue, row: int) -> Request:
     """What loads one halo's surroundings, and searches them as the catalogue's box was."""
     path, options = catalogue.region_of(int(catalogue.columns["id"][row]), margin=2.0)
     made = catalogue.provenance
-    search = Search(made["method"], tuple(made["features"]), made["parameters"], options)
-    search = replace(search, where=made.get("filter", ""))
+    search = Search(
+        made["method"],
+        tuple(made["features"]),
+        made["parameters"],
+        options,
+        Where(made.get("filter", "")),
+    )
     return Request(Path(path), search, part_of_whole=True)
 
 
@@ -168,7 +174,7 @@ class Opener(QObject):
             header = read_header(path, **options)
             if request.ask or (request.ask is None and header.needs_questions):
                 return lambda: self.questions.emit(request, header, "")
-            particles = load(path, **options, progress=progress)
+            particles = request.search.load(path, progress)
         except InputError as error:
             return self._refusal(request, header, str(error))
         show = self._prepare(particles, request, request.search, progress, selected)

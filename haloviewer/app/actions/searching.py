@@ -1,10 +1,8 @@
 """Running finders in the background, and keeping the list of their runs."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeVar
-
-import numpy as np
 
 from haloviewer.analysis.compare.sphere_matching import are_spheres
 from haloviewer.app.actions.selecting import only_cluster, root_selected
@@ -13,17 +11,14 @@ from haloviewer.app.state.jobs import MAIN_JOB
 from haloviewer.app.state.state import Change, State
 from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Progress
-from haloviewer.batch.series import Search, run_search
 from haloviewer.exploration.explored_run import ExploredRun, Inside, RunId
 from haloviewer.exploration.following import as_cluster, carried_selection
-from haloviewer.model.particles import Column, Particles
 from haloviewer.model.results import NextStep
 from haloviewer.model.run import Clusters, Run
 from haloviewer.render.axes.wording import with_labels
 from haloviewer.render.colour.hues import hues_of
 from haloviewer.render.raster.warm_up import warm_up_drawing
-from haloviewer.search.imported import is_imported
-from haloviewer.search.unsearched import is_searched
+from haloviewer.search.search import Search
 from haloviewer.view.view import SETTINGS, View
 
 # Apart from the main job, so that the first search of the data goes on.
@@ -42,41 +37,12 @@ def first_cut(explored: ExploredRun, progress: Progress) -> Clusters:
     return clusters
 
 
-def new_explored_run(
-    particles: Particles,
-    search: Search,
-    inside: Inside | None,
-    progress: Progress,
-    inputs: Mapping[str, Column] | None = None,
-) -> ExploredRun:
-    rows: np.ndarray | None = None
-    if inside is not None:
-        rows = inside.selection.rows(inside.clusters(progress))
-        if not len(rows):
-            raise InputError("Nothing is selected. Select the particles to search inside first.")
-    return _explored(run_search(particles, search, rows, progress, inputs), inside)
-
-
-def _explored(run: Run, inside: Inside | None) -> ExploredRun:
-    # The run holds the thresholds, so that "auto" can be chosen again.
-    thresholds, run.defaults = run.reachable_defaults() | run.defaults, {}
-    return ExploredRun(run, thresholds, inside=inside)
-
-
-def search_of(explored: ExploredRun) -> Search:
-    run, source = explored.run, explored.run.particles.meta.source
-    values = {**run.settings, **explored.thresholds}
-    return Search(
-        run.finder.name, run.features, values, source.options if source else {}, run.where
-    )
-
-
 def search_after(explored: ExploredRun, step: NextStep) -> Search:
     """Another finder starts from its own defaults, other features from the default thresholds."""
-    search = search_of(explored)
+    search = explored.search
     kept = {} if step.method else explored.run.settings if step.features else search.values
     method, features = step.method or search.method, step.features or search.features
-    return Search(method, features, {**kept, **step.values}, where=search.where)
+    return Search(method, features, {**kept, **step.values}, within=search.within)
 
 
 def inside_selection(state: State) -> Inside:
@@ -105,15 +71,13 @@ def find(
 ) -> None:
     """`found` is this search's run, if it has been made already."""
     particles, shown, selection = state.particles, state.clusters, state.view.selection
-    imports, shown_id = is_imported(search.method), state.explored.id
+    imports, shown_id = search.kind == "imported", state.explored.id
     # Taken now, since another run may be shown, with its own columns, before the search reads them.
     inputs = particles.inputs_of([*search.features, search.where])
 
     def work(progress: Progress) -> tuple[ExploredRun, Clusters]:
-        if found:
-            explored = _explored(found, inside)
-        else:
-            explored = new_explored_run(particles, search, inside, progress, inputs)
+        run = found or search.inside(inside).run(particles, progress, inputs)
+        explored = ExploredRun.of(run, inside)
         clusters = first_cut(explored, progress)
         # A selection that is drilled into has become the run.
         if inside is None or inside.outer.id != shown_id:
@@ -152,14 +116,14 @@ def find(
 def spare_runs(runs: Sequence[ExploredRun]) -> list[ExploredRun]:
     """Particles that were not searched need no place in the list, unless a run lies inside them."""
     outer = {each.inside.outer for each in runs if each.inside}
-    return [each for each in runs if not is_searched(each.run) and each not in outer]
+    return [each for each in runs if each.run.kind == "unsearched" and each not in outer]
 
 
 def _against_after(state: State, imports: bool) -> RunId | str | None:
     """What a new run is compared with. An imported catalogue is there to be compared."""
-    if state.has_run and (imports or is_imported(state.run.finder.name)):
+    if state.has_run and (imports or state.run.kind == "imported"):
         return state.explored.id
-    if isinstance(state.against, ExploredRun) and not is_imported(state.against.run.finder.name):
+    if isinstance(state.against, ExploredRun) and state.against.run.kind != "imported":
         return None
     return state.explored.against
 

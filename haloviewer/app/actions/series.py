@@ -11,26 +11,25 @@ from PySide6.QtCore import QObject, Signal
 
 from haloviewer.analysis.trees.clock import Clock, clock_of
 from haloviewer.app.actions.opening import Opener, Request
-from haloviewer.app.actions.searching import first_cut, new_explored_run, search_of
+from haloviewer.app.actions.searching import first_cut
 from haloviewer.app.state.history import Reload, undoable_state
 from haloviewer.app.state.jobs import MAIN_JOB
 from haloviewer.app.state.state import Change, State
 from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Progress
-from haloviewer.batch.series import Search, Snapshot
+from haloviewer.batch.series import Snapshot
 from haloviewer.exploration import fingerprint_of
-from haloviewer.exploration.centring import centred, followed_centre
 from haloviewer.exploration.explored_run import ExploredRun
-from haloviewer.exploration.following import carried_selection, follow_view
-from haloviewer.exploration.marks import SeriesMarks, run_digest, work_digest
+from haloviewer.exploration.following import carried_selection
+from haloviewer.exploration.marks import run_digest, work_digest
+from haloviewer.exploration.stepping import centred, followed_centre, step, stepped_view
 from haloviewer.model.parameters import Values
 from haloviewer.model.particles import Particles
 from haloviewer.model.run import Clusters, Run
 from haloviewer.model.subset import NOTHING, InClusters
-from haloviewer.readers import load
 from haloviewer.render.colour.hues import hues_of
 from haloviewer.render.raster.smoothing import smoothing_of
-from haloviewer.search.unsearched import is_searched, unsearched_run
+from haloviewer.search.search import Search
 from haloviewer.view.camera import Point
 from haloviewer.view.view import View
 
@@ -74,7 +73,7 @@ class SeriesPlayer(QObject):
         return clock_of(redshifts, times, state.particles, state.view.units)
 
     def search(self) -> Search:
-        return search_of(self.outermost())
+        return self.outermost().search
 
     def go_to(self, index: int, key: int | None = None) -> None:
         """Show a snapshot, with the cluster `key` selected or else the present ones followed."""
@@ -92,7 +91,7 @@ class SeriesPlayer(QObject):
 
     def outermost(self) -> ExploredRun:
         explored = self._state.explored
-        searched = (each for each in explored.lineage() if each.run.finder.name)
+        searched = (each for each in explored.lineage() if each.run.kind != "unsearched")
         return self._state.latest(next(searched, explored))
 
     def _index_of(self, run: Run) -> int | None:
@@ -170,11 +169,9 @@ class SeriesPlayer(QObject):
     def _search(self, path: Path, search: Search, progress: Progress) -> ExploredRun:
         name = _name_of(str(path.absolute()), search.load_options)
         if (particles := self._particles.get(name)) is None:
-            particles = self._particles[name] = load(path, **search.load_options, progress=progress)
+            particles = self._particles[name] = search.load(path, progress)
         fingerprint_of(particles, progress)
-        if not search.method:
-            return ExploredRun(unsearched_run(particles), {})
-        explored = new_explored_run(particles, search, None, progress)
+        explored = ExploredRun.of(search.run(particles, progress))
         hues_of(explored.run)
         if self._smooth:
             smoothing_of(explored.run, progress)  # or points would show first, for a moment
@@ -182,7 +179,7 @@ class SeriesPlayer(QObject):
 
     def _reloading(self, explored: ExploredRun, index: int) -> Reload:
         """For undo. It must not hold the run, nor its particles."""
-        path, search = self.snapshots[index].path, search_of(explored)
+        path, search = self.snapshots[index].path, explored.search
         digest, settings = run_digest(explored.run), _settings_of(explored.run)
 
         def reload(thresholds: Values, progress: Progress) -> Clusters:
@@ -235,22 +232,21 @@ class SeriesPlayer(QObject):
                     if held is None
                     else ExploredRun(held, thresholds)
                 )
-            asked = thresholds if is_searched(before.run) else explored.thresholds
+            asked = thresholds if before.run.kind != "unsearched" else explored.thresholds
             after = first_cut(ExploredRun(explored.run, asked), progress)
             progress.stage("Following the haloes")
             selected = carried_selection(inner[1], inner[0], before) or view.selection
-            followed = follow_view(
-                before, replace(view, selection=selected), marks.marks, after, progress
+            stepped, centre, trouble = step(
+                old.changed(selection=selected), before, after, progress
             )
-            still_left = tuple(digest for digest in marks.left_runs if digest not in left)
-            edits: dict[str, Any] = followed.fields | {
-                "thresholds": asked,
-                "marks": SeriesMarks(followed.marks, still_left),
-            }
             if key is not None:
-                edits["selection"] = InClusters((key,))
-            trouble = followed.trouble if key is None else ""
-            centre = followed_centre(edits["selection"], after, followed.marks)
+                stepped, trouble = stepped.changed(selection=InClusters((key,))), ""
+                centre = followed_centre(stepped.view.selection, after)
+            still_left = tuple(digest for digest in marks.left_runs if digest not in left)
+            edits = stepped.view.values(lambda setting: setting.follows) | {
+                "thresholds": asked,
+                "marks": replace(stepped.marks, left_runs=still_left),
+            }
             return explored, after, edits, work_digest(before.run, view, marks), trouble, centre
 
         def done(outcome: _Arrival) -> None:
@@ -304,9 +300,8 @@ def _name_of(path: str, options: Mapping[str, Any]) -> str:
     return json.dumps([path, dict(options)], sort_keys=True)
 
 
-def _settings_of(run: Run) -> object:
-    source = run.particles.meta.source
-    return run.finder.name, run.features, run.settings, run.where, source and source.options
+def _settings_of(run: Run) -> Search:
+    return Search.of(run, {})
 
 
 def _needs(explored: ExploredRun, other: ExploredRun) -> bool:
@@ -316,5 +311,4 @@ def _needs(explored: ExploredRun, other: ExploredRun) -> bool:
 def _looking_at(old: View, new: View, centre: Point | None) -> View:
     """The new view with the old one's axes, and its camera centred on what is followed."""
     own = new.values(lambda setting: setting.follows)
-    dropped = old.values(lambda setting: not setting.stepped)
-    return replace(centred(old, centre).reset(*dropped), **own)
+    return replace(centred(stepped_view(old), centre), **own)

@@ -5,9 +5,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from haloviewer.base.progress import Progress
-from haloviewer.batch.series import Search, run_search
 from haloviewer.model.run import Run
-from haloviewer.readers import load, read_header
+from haloviewer.readers import read_header
+from haloviewer.search.search import Search
 
 # A larger one takes so long that its particles should be seen first.
 _MOST_ROWS, _MOST_BYTES = 300_000, 50e6
@@ -30,8 +30,7 @@ class EarlySearch:
                 return
             header, progress = read_header(path, **search.load_options), Progress()
             if not header.needs_questions and header.estimate()[0] <= _MOST_ROWS:
-                particles = load(path, **search.load_options, progress=progress)
-                self._run = run_search(particles, search, None, progress)
+                self._run = search.run(search.load(path, progress), progress)
 
     def take(self, progress: Progress) -> Run | None:
         """Waits for the run, and gives it only once. None if there is none."""

@@ -14,7 +14,7 @@ from haloviewer.app.state.memory import return_freed_memory
 from haloviewer.app.state.worker import LatestOnlyWorker
 from haloviewer.base.errors import InputError, describe_failure
 from haloviewer.base.progress import Progress
-from haloviewer.batch.series import Search, Snapshot
+from haloviewer.batch.series import Snapshot
 from haloviewer.exploration.explored_run import ExploredRun, RunId
 from haloviewer.model import index_ranges
 from haloviewer.model.arrays import from_arrays
@@ -26,7 +26,8 @@ from haloviewer.model.subset import InClusters
 from haloviewer.render.colour.colouring import Colouring
 from haloviewer.render.colour.paint import Paint, paint_particles
 from haloviewer.render.colour.palette import THEMES, Theme
-from haloviewer.search.unsearched import is_searched, unsearched_run
+from haloviewer.search.search import Search
+from haloviewer.search.unsearched import unsearched_run
 from haloviewer.view.settings import Change as Change
 from haloviewer.view.view import SETTINGS, View
 
@@ -128,7 +129,7 @@ class State(QObject):
 
     @property
     def has_run(self) -> bool:
-        return is_searched(self.run)
+        return self.run.kind != "unsearched"
 
     @property
     def paint(self) -> Paint:

@@ -11,7 +11,6 @@ from haloviewer.app.actions.searching import remove_run, switch_to
 from haloviewer.app.state.jobs import MAIN_JOB
 from haloviewer.app.state.state import Change, State
 from haloviewer.base.errors import InputError
-from haloviewer.batch.series import Search
 from haloviewer.exploration.explored_run import titles_of
 from haloviewer.finders import METHODS, get_finder
 from haloviewer.finders.feature_choice import AUTO
@@ -30,7 +29,8 @@ from haloviewer.gui.widgets.widgets import (
     without_commas,
 )
 from haloviewer.model.parameters import Parameter
-from haloviewer.search.imported import is_imported
+from haloviewer.model.subset import Where
+from haloviewer.search.search import Search
 
 
 class FinderControls(QWidget):
@@ -109,12 +109,12 @@ class FinderControls(QWidget):
             self._state.explored.thresholds if self._state.run.finder.name == method else {}
         )
         features, where = tuple(self.features.ticked) or (AUTO,), self.filter.text().strip()
-        return Search(method, features, {**values, **thresholds}, where=where)
+        return Search(method, features, {**values, **thresholds}, within=Where(where))
 
     def show_search(self, search: Search) -> None:
         """Its values may be as they were typed, and wrong: the search will say so."""
         search = self.search() if self._edited else search
-        if is_imported(search.method):
+        if search.kind == "imported":
             search = Search(str(self.method.value))
         self._offer_features(search.features)
         if search.where != self.filter.text().strip():
@@ -156,12 +156,7 @@ class FinderControls(QWidget):
             self.runs.offer(titles.items(), state.explored.id)
             self._runs_row.setVisible(len(titles) > 1)
         if reasons & Change.RUN:
-            run = state.run
-            self.show_search(
-                Search(run.finder.name, run.features, run.settings, where=run.where)
-                if state.has_run
-                else Search(METHODS[0])
-            )
+            self.show_search(state.explored.search if state.has_run else Search(METHODS[0]))
         elif reasons & Change.COLUMNS:
             self._offer_features(self.features.ticked)
 

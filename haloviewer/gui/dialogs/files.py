@@ -14,10 +14,9 @@ from haloviewer.app.actions.importing import CatalogueImporter
 from haloviewer.app.actions.opening import Opener, Request
 from haloviewer.app.actions.recent import RecentFiles
 from haloviewer.app.actions.saving import ExplorationSaver
-from haloviewer.app.actions.searching import find, on_this_run, search_of
+from haloviewer.app.actions.searching import find, on_this_run
 from haloviewer.app.actions.series import SeriesPlayer
 from haloviewer.app.state.state import State
-from haloviewer.batch.series import Search
 from haloviewer.exploration import SUFFIX
 from haloviewer.export.catalogue import FORMATS
 from haloviewer.export.member_table import TABLE_FORMATS
@@ -27,9 +26,11 @@ from haloviewer.gui.dialogs.film_dialog import FilmDialog
 from haloviewer.gui.loading import LoadDialog
 from haloviewer.gui.widgets.settings import user_settings
 from haloviewer.mocks.samples import Sample
+from haloviewer.model.subset import Where
 from haloviewer.plots.context import PlotContext
 from haloviewer.readers import Header
 from haloviewer.render.axes.wording import worded
+from haloviewer.search.search import Search
 from haloviewer.search.type_filter import leaving_out
 from haloviewer.view.plot import Plot
 
@@ -90,7 +91,7 @@ class Files(QObject):
         """Search these types. The others stay loaded, since they hold stars and gas bound."""
         state, meta = self._state, self._state.particles.meta
         left_out = [kind for kind in meta.types if kind not in types]
-        search = replace(search, where=leaving_out(left_out, search.where))
+        search = replace(search, within=Where(leaving_out(left_out, search.where)))
         if set(types) <= set(meta.types):
             find(state, search, failed=self._opener.search_failed(search))
         elif request := self._reloading(search):
@@ -215,7 +216,7 @@ class Files(QObject):
         if source is None:
             return None
         search = search or (
-            search_of(self._state.explored) if self._state.has_run else Search(METHODS[0])
+            self._state.explored.search if self._state.has_run else Search(METHODS[0])
         )
         return Request(
             Path(source.path), replace(search, load_options=source.options), keep_runs=True

@@ -76,7 +76,7 @@ class ComparePanel(QWidget):
                 )
                 if explored != state.explored
                 and explored.run.particles is state.particles
-                and explored.run.finder.name
+                and explored.run.kind != "unsearched"
             }
             names = [
                 name

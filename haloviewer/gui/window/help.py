@@ -89,7 +89,9 @@ def shortcuts_text(actions: list[QAction]) -> str:
 
 def citations_text(state: State) -> str:
     used = [
-        explored.run.finder for explored in state.explored.lineage() if explored.run.finder.name
+        explored.run.finder
+        for explored in state.explored.lineage()
+        if explored.run.kind != "unsearched"
     ]
     finders = dict.fromkeys(used or map(get_finder, METHODS))
     papers = tomllib.loads((RESOURCES / "citations.toml").read_text("utf-8"))
@@ -121,7 +123,7 @@ def diagnostics_text(state: State, opengl: OpenGL | None, renderer: str) -> str:
         "data": f"{source.format}, options {dict(source.options)}" if source else "no file",
         "particles": f"{len(state.particles):,}",
         "runs": "; ".join(
-            explored.title for explored in state.explored_runs if explored.run.finder.name
+            explored.title for explored in state.explored_runs if explored.run.kind != "unsearched"
         )
         or "none",
         "thresholds": str(state.clusters.thresholds),

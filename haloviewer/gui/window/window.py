@@ -16,7 +16,6 @@ from haloviewer.app.samp.sharing import Samp
 from haloviewer.app.state.derived import Derived
 from haloviewer.app.state.state import Change, State
 from haloviewer.app.state.updates import BackgroundUpdates
-from haloviewer.batch.series import Search
 from haloviewer.exploration import Exploration
 from haloviewer.gui.controls.data import DataControls
 from haloviewer.gui.controls.finder import FinderControls
@@ -45,6 +44,7 @@ from haloviewer.gui.window.welcome import Welcome
 from haloviewer.model.results import NextStep
 from haloviewer.plots.kinds import PRESETS
 from haloviewer.render.axes.wording import with_labels
+from haloviewer.search.search import Search
 
 _SIZE = QSize(1440, 900)
 
@@ -98,7 +98,7 @@ class Window(QMainWindow):
         """With the controls' settings; `method` runs another finder at its defaults."""
         state, search = self.state, self.finder.search()
         if method not in (None, search.method):
-            search = Search(str(method), search.features, where=search.where)
+            search = Search(str(method), search.features, within=search.within)
         inside = inside_selection(state) if drill else state.explored.inside
         self.notices.clear()
         find(state, search, inside, self.opener.search_failed(search))

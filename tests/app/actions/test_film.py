@@ -11,11 +11,12 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from haloviewer.app.actions import filming, selecting
+from haloviewer.app.actions import selecting
 from haloviewer.app.actions.exporting import stop_writing
 from haloviewer.app.actions.filming import Film, Framing
 from haloviewer.app.actions.playing import Playback
 from haloviewer.export.film import FilmSettings, Frames
+from haloviewer.search import search
 from haloviewer.view.camera import Camera
 from tests.app.session import LOST_AT, SNAPSHOTS
 from tests.gui.driver import wait_until
@@ -56,7 +57,7 @@ def test_play_starts_again_and_keeps_the_camera_on_a_halo_even_where_it_is_lost(
 def test_a_film_has_the_halo_in_the_middle_of_each_labelled_frame(
     session, tmp_path, monkeypatch, suffix
 ):
-    held, most, load, draw, labels = weakref.WeakSet(), [], filming.load, Frames.draw, {}
+    held, most, load, draw, labels = weakref.WeakSet(), [], search.load, Frames.draw, {}
 
     def counting(*given, **options):
         held.add(particles := load(*given, **options))
@@ -67,7 +68,7 @@ def test_a_film_has_the_halo_in_the_middle_of_each_labelled_frame(
         labels[index] = label
         draw(self, index, subject, label, progress)
 
-    monkeypatch.setattr(filming, "load", counting)
+    monkeypatch.setattr(search, "load", counting)
     monkeypatch.setattr(Frames, "draw", noting)
     assert not gc.isenabled()  # as in the window, where a cycle would keep a snapshot
     look_at(session, "quiet")

@@ -10,8 +10,8 @@ from haloviewer.app.actions import selecting
 from haloviewer.app.actions.opening import Request
 from haloviewer.app.actions.searching import find, inside_selection, remove_run, switch_to
 from haloviewer.app.state import history
-from haloviewer.batch.series import Search
 from haloviewer.exploration.explored_run import titles_of
+from haloviewer.search.search import Search
 from haloviewer.view.camera import Viewport2D
 from haloviewer.view.plot import SCATTER
 from tests.app.session import FOF

@@ -10,9 +10,9 @@ from haloviewer.app.startup import compiling
 from haloviewer.app.startup.early_search import EarlySearch
 from haloviewer.base.errors import Cancelled
 from haloviewer.base.progress import Progress
-from haloviewer.batch.series import Search
 from haloviewer.cli import main
 from haloviewer.mocks.samples import NINE_CLUSTERS
+from haloviewer.search.search import Search
 from tests.spatial.test_kernel_cache import ROOT, all_kernels
 
 

@@ -19,6 +19,7 @@ from haloviewer.exploration import Exploration, save_exploration
 from haloviewer.exploration.explored_run import ExploredRun
 from haloviewer.export.film import FilmSettings
 from haloviewer.model import index_ranges
+from haloviewer.model.subset import Where
 from haloviewer.view.colour_by import ColourBy
 from tests.app.session import FOF
 
@@ -101,7 +102,7 @@ def test_a_filter_keeps_the_probability_that_it_was_given(session, new_session, 
     session.run(LARGE_ONLY)
     assert passing(session.test()) != wanted
     switch_to(state, first.id)
-    session.run(where=SURE)
+    session.run(within=Where(SURE))
     assert passing(session) == searched(session) == wanted
     again = new_session().open(session.save(tmp_path / "work.hvx").saver.path)
     assert passing(again) == wanted and not again.notices
@@ -110,7 +111,7 @@ def test_a_filter_keeps_the_probability_that_it_was_given(session, new_session, 
 @pytest.mark.parametrize("where", [SURE, "sure"])
 def test_a_test_does_not_change_its_own_runs_input(session, tmp_path, monkeypatch, where):
     expressions.define(session.test().state, {"sure": SURE})
-    session.run(LARGE_ONLY, where=where)
+    session.run(LARGE_ONLY, within=Where(where))
     wanted, state = searched(session), session.test().act("Colour by probability").state
     assert passing(session) == wanted and state.view.colour_by.column == "hv_probability"
     own = state.particles["hv_probability"]
@@ -118,7 +119,7 @@ def test_a_test_does_not_change_its_own_runs_input(session, tmp_path, monkeypatc
     np.testing.assert_array_equal(
         run_script(session, tmp_path, monkeypatch)["p"]["hv_probability"], own
     )
-    session.run(where=where)
+    session.run(within=Where(where))
     assert searched(session) == wanted
 
 
@@ -133,7 +134,9 @@ def test_another_run_does_not_offer_the_columns(session):
     assert np.flatnonzero(state.particles["sure"]).tolist() == passing(session)
 
 
-@pytest.mark.parametrize("change", [{"where": SURE}, {"features": ("position", "probability")}])
+@pytest.mark.parametrize(
+    "change", [{"within": Where(SURE)}, {"features": ("position", "probability")}]
+)
 def test_borrowed_columns_are_copied_and_outlast_their_run(
     session, new_session, tmp_path, monkeypatch, change
 ):
@@ -146,7 +149,7 @@ def test_borrowed_columns_are_copied_and_outlast_their_run(
     switch_to(state, first.id)
     remove_run(state)
     assert state.explored_runs == [second]
-    if "where" in change:
+    if "within" in change:
         assert "leaves out" in copied(session)
         run_script(session, tmp_path, monkeypatch)
     again = new_session().open(session.save(tmp_path / "work.hvx").saver.path)
@@ -157,7 +160,7 @@ def test_borrowed_columns_are_copied_and_outlast_their_run(
 
 def test_a_command_repeats_a_filter_on_probability(session, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    session.test().run(where=SURE)
+    session.test().run(within=Where(SURE))
     assert main(shlex.split(copied(session, python=False))[1:-2]) == 0
     assert (
         hv.load_catalogue("clusters.csv").table()["n"].tolist() == session.state.clusters.n.tolist()

@@ -27,16 +27,15 @@ from haloviewer.app.actions.searching import (
     find,
     inside_selection,
     remove_run,
-    search_of,
     switch_to,
 )
-from haloviewer.batch.series import Search
 from haloviewer.exploration.explored_run import ExploredRun, titles_of
 from haloviewer.model import index_ranges
-from haloviewer.model.subset import SCOPES
+from haloviewer.model.subset import SCOPES, Where
+from haloviewer.search.search import Search
 from haloviewer.view.camera import Camera
 from haloviewer.view.colour_by import ColourBy
-from haloviewer.view.json_values import selection_to_json
+from haloviewer.view.json_values import subset_to_json
 from haloviewer.view.view import View
 from haloviewer.view.view_json import view_to_json
 from tests.app.session import FOF, SNAPSHOTS, Session
@@ -48,8 +47,8 @@ SEARCHES = [
     Search("fof", ("position",), {"spacing": 0.1, "b_max": 0.15, "levels": 2, "min_size": 5}),
     Search("astrolink", ("position",), {"k_den": 10, "S": 2}),
     Search("astrolink", ("position",), {"k_den": "2.5"}),
-    replace(FOF, where="probability > 0.5"),
-    replace(FOF, where="sure"),
+    replace(FOF, within=Where("probability > 0.5")),
+    replace(FOF, within=Where("sure")),
     replace(FOF, features=("position", "probability")),
 ]
 VALUES = [0.05, 0.12, 0.3, 0.5, 1, 2, 35, 0, -1, 1e300, float("inf"), float("nan"), "x", None]
@@ -81,7 +80,7 @@ def described(state, cameras=True):
             "against": cameras
             and (runs.index(against) if isinstance(against, ExploredRun) else against),
             "inside": inside
-            and (runs.index(inside.outer), inside.thresholds, selection_to_json(inside.selection)),
+            and (runs.index(inside.outer), inside.thresholds, subset_to_json(inside.selection)),
             "marks": [(m.field, m.value, m.keys, m.ids.tolist()) for m in explored.marks.marks],
             "tested": cameras and run.membership and run.membership.stability.tolist(),
             "borrowed": {name: run.as_searched[name].tobytes() for name in run.borrowed},
@@ -147,7 +146,7 @@ class User(RuleBasedStateMachine):
     def load_again(self, options):
         self.session.settle()
         own = self.state.has_run and not self.state.run.borrowed
-        search = search_of(self.state.explored) if own else FOF
+        search = self.state.explored.search if own else FOF
         path = Path(self.state.particles.meta.source.path)
         self.session.opener.open(Request(path, search, keep_runs=True).with_options(options))
         self.session.settle()

@@ -7,8 +7,8 @@ from astropy.table import Table
 import haloviewer as hv
 from haloviewer.app.actions import selecting
 from haloviewer.app.actions.opening import Request
-from haloviewer.batch.series import Search
 from haloviewer.mocks.samples import GAIA_FIELD
+from haloviewer.search.search import Search
 from tests.gui.driver import pixels_of
 
 

@@ -8,12 +8,12 @@ from PySide6.QtWidgets import QLabel
 import haloviewer as hv
 from haloviewer.app.actions import selecting
 from haloviewer.app.actions.opening import Request
-from haloviewer.batch.series import Search
 from haloviewer.export.catalogue import catalogue_of
 from haloviewer.finders import METHODS, get_finder
 from haloviewer.gui.window.help import citations_text
 from haloviewer.mocks.samples import BOX
 from haloviewer.render.axes.wording import with_labels
+from haloviewer.search.search import Search
 from tests.charts import mass_function
 
 

@@ -10,11 +10,11 @@ from haloviewer.analysis.properties.shown_units import properties_in
 from haloviewer.analysis.trees.clock import clock_of
 from haloviewer.app.actions import selecting
 from haloviewer.app.actions.opening import Request
-from haloviewer.batch.series import Search
 from haloviewer.mocks.samples import BOX
 from haloviewer.mocks.series import write_series
 from haloviewer.plots.chart import redshift_ticks
 from haloviewer.render.axes.wording import number_text
+from haloviewer.search.search import Search
 
 
 def test_a_haloes_mass_is_the_same_everywhere(new_driver, tmp_path):

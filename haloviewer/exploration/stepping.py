@@ -1,12 +1,15 @@
-"""Keeping the camera on what is selected, from one snapshot to the next."""
+"""A step from one snapshot of a series to another, for the time slider and for films."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from haloviewer.base.periodic import about_middle
 from haloviewer.base.progress import Progress
+from haloviewer.exploration.explored_run import ExploredRun
+from haloviewer.exploration.following import follow_view
 from haloviewer.exploration.marks import Mark
 from haloviewer.model import index_ranges
 from haloviewer.model.run import Clusters
@@ -17,6 +20,29 @@ from haloviewer.view.camera import Point, as_point
 from haloviewer.view.view import View
 
 _SAMPLE = 20_000
+
+
+class Stepped(NamedTuple):
+    explored: ExploredRun
+    centre: Point | None  # of what is selected, for the camera
+    trouble: str  # what could not be followed, for the user
+
+
+def step(explored: ExploredRun, before: Clusters, after: Clusters, progress: Progress) -> Stepped:
+    """The user's work on the clusters `before`, followed to those `after` by the particles' ids."""
+    followed = follow_view(before, explored.view, explored.marks.marks, after, progress)
+    view = replace(stepped_view(explored.view), **followed.fields)
+    # Another run is of one snapshot only, but a column is of all.
+    against = explored.against if isinstance(explored.against, str) else None
+    marks = replace(explored.marks, marks=followed.marks)
+    arrived = ExploredRun(after.run, explored.thresholds, view, marks=marks).changed(
+        against=against
+    )
+    return Stepped(arrived, followed_centre(view.selection, after, marks.marks), followed.trouble)
+
+
+def stepped_view(view: View) -> View:
+    return view.reset(*view.values(lambda setting: not setting.stepped))
 
 
 def centred(view: View, centre: Point | None) -> View:
