@@ -115,7 +115,7 @@ def _spectroscopic_features(particles: Particles) -> list[Features]:
 
     def first_known(names: Iterable[str]) -> Features:
         known = (name for name in names if name and _mostly_known(particles, name))
-        return next(((particles.spelt(name),) for name in known), ())
+        return next(((particles.canonical_name(name),) for name in known), ())
 
     chemistry = sum((first_known(ratios.get(r, "") for r in kind) for kind in _ABUNDANCES), ())
     if not chemistry:

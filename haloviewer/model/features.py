@@ -123,7 +123,7 @@ def filter_notice(where: str, kept: int, judged: int) -> str:
 
 def _searched_names(particles: Particles, features: Sequence[str]) -> tuple[str, ...]:
     """Where longitude and latitude would tear or stretch the sky, the sphere stands for them."""
-    names, position = [*map(particles.spelt, features)], particles.columns["position"]
+    names, position = [*map(particles.canonical_name, features)], particles.columns["position"]
     if position.searched_as:
         both = set(position.components) <= set(names)
         replaced = {"position", *(position.components if both else ())}

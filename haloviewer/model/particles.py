@@ -35,7 +35,7 @@ class Computed:
 class Column:
     """One quantity: an (n,) or (n, k) array, or a function that reads it when it is first used.
 
-    Gaps are NaN in floats; integers with gaps are a masked array, so that they stay exact.
+    A missing float is NaN. Missing integers are masked, so that the others stay exact.
     """
 
     values: np.ndarray | Callable[[], np.ndarray] | Computed
@@ -262,7 +262,7 @@ class Particles:
     def lacks(self, text: str) -> bool:
         """Whether a column's name or an expression cannot be used here."""
         try:
-            self.spelt(text)
+            self.canonical_name(text)
         except InputError:
             return True
         return False
@@ -354,10 +354,10 @@ class Particles:
         return found
 
     def passing(self, condition: str) -> np.ndarray:
-        """Whether each row passes a filter. One with a gap in what decides it does not."""
+        """Whether each row passes a filter. It does not if the deciding value is missing."""
         values = self[condition]
         if values.dtype.kind in "OU":  # a column of words such as true and false
-            values = self[f"not not ({quoted(self.spelt(condition))})"]
+            values = self[f"not not ({quoted(self.canonical_name(condition))})"]
         if values.dtype.kind not in "biu" or values.ndim > 1:
             raise self.expression(condition).refusal(
                 "A filter must be true or false for each row, as ruwe < 1.4 is."
@@ -412,14 +412,14 @@ class Particles:
 
         An expression stands for itself.
         """
-        name = self.spelt(name)
+        name = self.canonical_name(name)
         if name not in self.columns:
             for owner, column in self.columns.items():
                 if name in column.components:
                     return owner, column.components.index(name)
         return name, None
 
-    def spelt(self, name: str) -> str:
+    def canonical_name(self, name: str) -> str:
         """A column's or a component's own name, whatever its case; else a checked expression."""
         if len(found := self._spellings(name)) == 1:
             return found[0]
@@ -470,7 +470,7 @@ class Particles:
 
     def period_of(self, name: str) -> np.ndarray:
         """The box's length along each of the numbers that `name` gives; 0 where there is none."""
-        name = self.spelt(name)
+        name = self.canonical_name(name)
         owner, component = self.locate(name)
         axes = self.columns["position"].components
         if name in axes:
@@ -480,7 +480,7 @@ class Particles:
         return np.zeros(1 if component is not None else len(self.column(owner).components) or 1)
 
     def floats(self, name: str) -> np.ndarray:
-        """A column as floating-point numbers with NaN in its gaps; not copied if it already is."""
+        """A column as floats, with NaN for missing values. It is copied only if necessary."""
         values = self[name]
         if isinstance(values, np.ma.MaskedArray):
             return np.ma.filled(values.astype(np.float64), np.nan)
@@ -546,7 +546,7 @@ class Particles:
 def _evaluate(expression: Expression, particles: Particles) -> np.ndarray:
     def read(name: str) -> np.ndarray:
         values, source = particles[name], particles.meta.source
-        # To the first two releases, an empty text was no gap.
+        # The first two releases did not count an empty text as missing.
         if values.dtype.kind not in "OSU" or (source and source.release in (1, 2)):
             return values
         return np.ma.array(values, mask=np.strings.strip(np.ma.getdata(values).astype(str)) == "")

@@ -9,12 +9,12 @@ from haloviewer.base.periodic import nearest_image
 from haloviewer.base.progress import Progress
 from haloviewer.finders.asohf.galaxies import stellar_edges
 from haloviewer.finders.asohf.grid import Spreading, find_peaks
-from haloviewer.finders.asohf.spheres import Cloud
+from haloviewer.finders.asohf.spheres import ParticleTree
 from haloviewer.physics.shells import Shells
 
 
 def cloud_of(points, mass, period):
-    return Cloud(points, np.arange(len(points), dtype=np.int32), mass, period, Progress())
+    return ParticleTree(points, np.arange(len(points), dtype=np.int32), mass, period, Progress())
 
 
 def one_group(radius, mass=1.0):

@@ -75,7 +75,7 @@ def test_a_small_clump_brings_no_patch_of_the_field(dimensions):
         assert len(clusters) == 1 and jaccard_of_first(clusters, 20_000 + np.arange(80)) > 0.4
 
 
-def test_a_main_body_is_no_surer_than_what_joins_it():
+def test_a_main_body_is_no_more_significant_than_what_joins_it():
     run = hv.find(noise.smooth_halo(np.random.default_rng(0), 20_000))
     specks, bodies = run.cut(S=2, h_style=0), run.cut(S=2)
     assert len(bodies) > len(specks) > 0

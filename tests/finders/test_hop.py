@@ -5,8 +5,8 @@ from scipy.spatial import cKDTree
 from benchmarks.hop import jaccard_of_large_groups
 from benchmarks.points import clustered_points
 from haloviewer.finders import run_finder
-from haloviewer.finders.hop.basins import Basins
-from haloviewer.finders.hop.merging import Merger
+from haloviewer.finders.hop.basins import HopBasins
+from haloviewer.finders.hop.merging import BasinJoiner
 from haloviewer.model.arrays import from_arrays
 from haloviewer.readers import load
 
@@ -29,7 +29,7 @@ def test_density_basins_and_boundaries_against_brute_force(kernel):
     mass = np.random.default_rng(1).uniform(1, 5, len(points))
     run = run_finder(from_arrays(points, mass=mass, box_size=1), "hop", values={"kernel": kernel})
     density = brute_density(points, mass, kernel)
-    order, basins = run.result.order, Basins(**run.result.arrays)
+    order, basins = run.result.order, HopBasins(**run.result.arrays)
     assert run.result.height == pytest.approx(np.log10(density[order]), abs=1e-5)
 
     near = cKDTree(points, boxsize=1).query(points, 16)[1]
@@ -71,13 +71,13 @@ FIGURE_1_BOUNDARIES = {
 
 def figure_1_groups(outer, saddle, peak, peaks=FIGURE_1_PEAKS):
     names = list(peaks)
-    basins = Basins(
+    basins = HopBasins(
         np.arange(len(names) + 1),
         np.array([sorted(map(names.index, pair)) for pair in FIGURE_1_BOUNDARIES], np.int32),
         np.log10(list(FIGURE_1_BOUNDARIES.values()), dtype=np.float32),
     )
-    merger = Merger(basins, np.log10(list(peaks.values()), dtype=np.float32))
-    group = merger.group_of_basins(*np.log10([outer, saddle, peak]))
+    joiner = BasinJoiner(basins, np.log10(list(peaks.values()), dtype=np.float32))
+    group = joiner.group_of_basins(*np.log10([outer, saddle, peak]))
     members = (np.flatnonzero(group == root) for root in set(group) - {-1})
     return {"".join(sorted(names[basin] for basin in found)) for found in members}
 

@@ -33,9 +33,9 @@ _CONCENTRIC = 0.7  # the distance of a wing from the cluster, over its own width
 class Points(NamedTuple):
     """Values are measured from the first members' middle, in units of their spread."""
 
-    values: np.ndarray  # (d, n); 0 in a gap
-    covariance: np.ndarray  # (d, d, n) of the errors; huge in a gap
-    known: np.ndarray  # (n,): how many of the d values are no gaps
+    values: np.ndarray  # (d, n); 0 where missing
+    covariance: np.ndarray  # (d, d, n) of the errors; huge where a value is missing
+    known: np.ndarray  # (n,): how many of the d values are not missing
     trend: np.ndarray  # (k, n): the cluster's mean is linear in these; the first is 1
     predictors: np.ndarray  # (m, n): and the log odds of being a member in these; likewise
 

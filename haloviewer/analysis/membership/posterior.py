@@ -26,7 +26,7 @@ _MOST_FITTED = 4000  # of each: the first members, the rows like them, and the r
 _LIKE_MEMBERS = 6.0  # times the members' spread
 _FEWEST_MEMBERS = 5
 _NEGLIGIBLE = 1e-5
-_GAP_VARIANCE = 1e12
+_MISSING_VARIANCE = 1e12
 _ROWS_AT_ONCE = 1 << 16
 
 
@@ -158,11 +158,11 @@ class MemberFit:
         # Most members may have the very same value, if it is rounded.
         spread = np.where(spread > 0, spread, 0.1 * values.std(axis=1).filled(0.0))
         spread[spread == 0] = 1.0
-        gaps = np.ma.getmaskarray(values)
+        missing = np.ma.getmaskarray(values)
         covariance = self._covariance[..., near] / np.outer(spread, spread)[..., None]
         error = np.einsum("iin->n", covariance)
-        covariance *= ~gaps * ~gaps[:, None]
-        covariance[np.diag_indices(len(spread))] += _GAP_VARIANCE * gaps
+        covariance *= ~missing * ~missing[:, None]
+        covariance[np.diag_indices(len(spread))] += _MISSING_VARIANCE * missing
 
         trend, predictors = [np.ones(len(near))], [np.ones(len(near))]
         if offsets is not None:
@@ -179,7 +179,7 @@ class MemberFit:
             predictors += [faintness, np.maximum(faintness, 0.0)]
         standard = np.clip(values.filled(0.0) / spread[:, None], -1e4, 1e4)
         return Points(
-            standard, covariance, (~gaps).sum(axis=0), *map(np.array, (trend, predictors))
+            standard, covariance, (~missing).sum(axis=0), *map(np.array, (trend, predictors))
         )
 
 

@@ -72,7 +72,7 @@ def define_about_selection(state: State) -> None:
             texts["j"] = f"angular_momentum({frame})"
             texts["jz"] = f"angular_momentum_z({frame})"
             with suppress(InputError):  # without masses or units
-                texts["energy"] = particles.spelt(f"energy({frame}, {outer:.6g})")
+                texts["energy"] = particles.canonical_name(f"energy({frame}, {outer:.6g})")
         return texts
 
     def done(texts: dict[str, str]) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from haloviewer.base.periodic import nearest_image
 from haloviewer.finders.asohf.physics import Physics, map_balls, peaks_of
-from haloviewer.finders.asohf.spheres import Ball, Cloud, drop_small
+from haloviewer.finders.asohf.spheres import Ball, ParticleTree, drop_small
 from haloviewer.finders.asohf.structures import GALAXY, Structures, describe
 from haloviewer.physics.code_units import SPHERE
 from haloviewer.physics.shells import Shells, half_mass_spheres, order_by_radius
@@ -19,8 +19,8 @@ _STARS_IN_BIN, _BIN_RATIO = 8, 1.05
 
 @dataclass(frozen=True)
 class GalaxySearch:
-    stars: Cloud
-    matter: Cloud
+    stars: ParticleTree
+    matter: ParticleTree
     star_rows: slice
     hosts: Structures
     physics: Physics

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from haloviewer.base.periodic import into_box
-from haloviewer.finders.asohf.spheres import Cloud
+from haloviewer.finders.asohf.spheres import ParticleTree
 from haloviewer.physics.shells import FEWEST_IN_SPHERE
 from haloviewer.physics.walks import ranges_in_cubes
 from haloviewer.spatial.grouping import batches, group_sums
@@ -51,7 +51,7 @@ class Spreading(NamedTuple):
 
 
 def find_peaks(
-    cloud: Cloud, base_cell: np.ndarray, levels: int, spreading: Spreading, threshold: float
+    cloud: ParticleTree, base_cell: np.ndarray, levels: int, spreading: Spreading, threshold: float
 ) -> list[Peaks]:
     """The peaks denser than `threshold`, from the base grid to the finest that is needed."""
     found = []
@@ -70,7 +70,7 @@ def find_peaks(
     return found
 
 
-def _occupied_blocks(cloud: Cloud, side: np.ndarray) -> np.ndarray:
+def _occupied_blocks(cloud: ParticleTree, side: np.ndarray) -> np.ndarray:
     def some(start: int, stop: int) -> np.ndarray:
         return _blocks_of(cloud.tree.coords, start, stop, side)
 
@@ -80,7 +80,7 @@ def _occupied_blocks(cloud: Cloud, side: np.ndarray) -> np.ndarray:
 
 
 def _search_level(
-    cloud: Cloud,
+    cloud: ParticleTree,
     blocks: np.ndarray,
     level: int,
     cell: np.ndarray,

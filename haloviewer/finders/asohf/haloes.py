@@ -8,7 +8,7 @@ import numpy as np
 from haloviewer.finders.asohf.grid import Peaks
 from haloviewer.finders.asohf.parameters import FEWEST_PARTICLES
 from haloviewer.finders.asohf.physics import Physics, map_balls, minima_of, peaks_of
-from haloviewer.finders.asohf.spheres import Ball, Cloud, drop_small
+from haloviewer.finders.asohf.spheres import Ball, ParticleTree, drop_small
 from haloviewer.finders.asohf.structures import (
     HALO,
     SPHERE_DENSITIES,
@@ -61,7 +61,7 @@ class _Candidates:
 class HaloSearch:
     """Takes peaks from the coarsest level to the finest, and the densest first."""
 
-    def __init__(self, cloud: Cloud, physics: Physics) -> None:
+    def __init__(self, cloud: ParticleTree, physics: Physics) -> None:
         self.cloud, self.physics = cloud, physics
         self.found = no_structures()
         # Particles of the well-resolved field candidates, before and after unbinding.

@@ -12,7 +12,7 @@ from haloviewer.spatial.jit import inline, kernel
 
 
 @dataclass(frozen=True)
-class Layout:
+class StructureLayout:
     order: np.ndarray
     height: np.ndarray
     arrays: dict[str, np.ndarray]  # for `label_runs`, besides each structure's anchor and size
@@ -23,7 +23,7 @@ def lay_out(
     rows_of_kind: dict[int, np.ndarray],
     searched: np.ndarray,
     progress: Progress,
-) -> Layout:
+) -> StructureLayout:
     """`rows_of_kind` has the input rows of each kind's cloud; `searched` masks the input rows."""
     count = len(found)
     edges = edges_of(np.array([len(members.index) for members in found.members], np.int64))
@@ -76,7 +76,7 @@ def lay_out(
     runs = np.flatnonzero(changes)
     arrays: dict[str, np.ndarray]
     arrays = {"run_start": runs, "run_owner": owner[runs], "run_fallback": fallback[runs]}
-    return Layout(
+    return StructureLayout(
         order, heights, {**arrays, "parent": found.parent, "anchor": anchor, "size": size}
     )
 

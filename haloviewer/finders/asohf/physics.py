@@ -8,7 +8,7 @@ import numpy as np
 
 from haloviewer.base.periodic import into_box
 from haloviewer.base.progress import Progress
-from haloviewer.finders.asohf.spheres import Ball, Cloud
+from haloviewer.finders.asohf.spheres import Ball, ParticleTree
 from haloviewer.physics.code_units import CodeUnits
 from haloviewer.physics.peaks import density_peaks
 from haloviewer.physics.potential_minima import potential_minima
@@ -28,7 +28,7 @@ class Physics:
     beta_sigma: float
     progress: Progress
 
-    def velocities(self, cloud: Cloud, ball: Ball) -> np.ndarray:
+    def velocities(self, cloud: ParticleTree, ball: Ball) -> np.ndarray:
         """NaN stands for a velocity that is unknown, which keeps its particle bound."""
         if self.velocity is None:
             return np.full((len(ball.index), 3), np.nan)
@@ -45,7 +45,7 @@ class Physics:
 
 def map_balls(
     work: Callable[[Ball, np.ndarray], Result],
-    cloud: Cloud,
+    cloud: ParticleTree,
     centres: np.ndarray,
     radii: np.ndarray,
     fewest: int,
@@ -62,13 +62,13 @@ def map_balls(
     return map_threads(work_on, batches(counts[chosen]), cloud.progress)
 
 
-def minima_of(cloud: Cloud, ball: Ball, centres: np.ndarray) -> np.ndarray:
+def minima_of(cloud: ParticleTree, ball: Ball, centres: np.ndarray) -> np.ndarray:
     """Like `peaks_of`, for the potential's minimum."""
     shift = potential_minima(ball.shells.edges, cloud.offsets(ball, centres), ball.shells.mass)
     return into_box(centres + shift, cloud.tree.period)
 
 
-def peaks_of(cloud: Cloud, ball: Ball, centres: np.ndarray) -> np.ndarray:
+def peaks_of(cloud: ParticleTree, ball: Ball, centres: np.ndarray) -> np.ndarray:
     """The density peak of each group of a ball that was gathered about `centres`."""
     shift = density_peaks(ball.shells.edges, cloud.offsets(ball, centres), ball.shells.mass)
     return into_box(centres + shift, cloud.tree.period)

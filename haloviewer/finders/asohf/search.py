@@ -13,7 +13,7 @@ from haloviewer.finders.asohf.haloes import HaloSearch
 from haloviewer.finders.asohf.layout import lay_out
 from haloviewer.finders.asohf.parameters import FEWEST_BASE_CELLS, MOST_BASE_CELLS, MOST_LEVELS
 from haloviewer.finders.asohf.physics import Physics
-from haloviewer.finders.asohf.spheres import Cloud
+from haloviewer.finders.asohf.spheres import ParticleTree
 from haloviewer.finders.asohf.structures import (
     GALAXY,
     HALO,
@@ -144,7 +144,7 @@ def _of_type(particles: Particles, name: str, rows: np.ndarray) -> np.ndarray:
 
 def _cloud_of(
     space: FeatureSpace, types: tuple[str, ...] | None, progress: Progress
-) -> Cloud | None:
+) -> ParticleTree | None:
     """The points of those types, or of all; None if there are none."""
     particles = space.particles
     points, mass = space.points, point_masses(space)
@@ -159,7 +159,7 @@ def _cloud_of(
         return None
     weights = np.divide(mass, particles.meta.fraction, dtype=np.float64)
     progress.check()
-    return Cloud(points, rows, weights, space.period, progress)
+    return ParticleTree(points, rows, weights, space.period, progress)
 
 
 def automatic_base_grid(side: float, spacing: float) -> int:
@@ -167,7 +167,7 @@ def automatic_base_grid(side: float, spacing: float) -> int:
     return int(min(max(2 ** round(math.log2(side / spacing)), FEWEST_BASE_CELLS), MOST_BASE_CELLS))
 
 
-def _base_grid(cloud: Cloud, units: CodeUnits, given: int) -> tuple[int, np.ndarray]:
+def _base_grid(cloud: ParticleTree, units: CodeUnits, given: int) -> tuple[int, np.ndarray]:
     """The number of cells along the longest side, and a cell's sides."""
     period = cloud.tree.period
     spacing = float(cloud.mass.mean() / units.mean_density) ** (1 / 3)
@@ -182,7 +182,7 @@ def _base_grid(cloud: Cloud, units: CodeUnits, given: int) -> tuple[int, np.ndar
 
 
 def _spreading(
-    cloud: Cloud, particles: Particles, units: CodeUnits, cell: float, settings: Values
+    cloud: ParticleTree, particles: Particles, units: CodeUnits, cell: float, settings: Values
 ) -> Spreading:
     count, size = len(cloud.rows), settings["kernel_size"]
     level = np.full(count, MOST_LEVELS if size == "cell" else 0, np.int8)

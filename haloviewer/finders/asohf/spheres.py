@@ -40,7 +40,7 @@ class Ball:
         return np.diff(self.shells.edges)
 
 
-class Cloud:
+class ParticleTree:
     """Particles in tree order. Periodic axes lie in [0, L)."""
 
     def __init__(

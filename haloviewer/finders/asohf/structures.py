@@ -18,7 +18,7 @@ _PROFILE_AT = np.geomspace(1e-3, 1.0, 64)
 
 
 @dataclass(frozen=True)
-class Members:
+class BoundMembers:
     """A structure's bound particles, innermost first."""
 
     index: np.ndarray  # int32, in the cloud that they came from
@@ -83,7 +83,7 @@ def describe(
     mass, profile, share, height = _profiles(shells, radius, _PROFILE_AT, SPHERE * mean_density)
     members = np.empty(len(radius), object)
     members[:] = [
-        Members(index[part], share[part], height[part])
+        BoundMembers(index[part], share[part], height[part])
         for part in map(slice, shells.edges[:-1].tolist(), shells.edges[1:].tolist())
     ]
     inner = np.full((len(radius), len(SPHERE_DENSITIES), 2), np.nan)

@@ -96,9 +96,9 @@ class OrderedList:
 
 
 def _sides(groups: Aggregation) -> tuple[np.ndarray, ...]:
-    """The start, size, saddle and linkedness of the groups on both sides of each merger."""
+    """For the groups on both sides of each saddle: start, size, density, and whether linked."""
     larger = groups.linked.copy()
-    # Past the first, the larger side of an unlinked merger is a heap of unrelated parts.
+    # Past the first, the larger side of an unlinked saddle is a heap of unrelated parts.
     larger[np.flatnonzero(~larger)[:1]] = True
     return (
         np.append(groups.start[larger], groups.middle),

@@ -7,9 +7,9 @@ import numpy as np
 
 from haloviewer.base.periodic import mean_spacing
 from haloviewer.base.progress import Progress
-from haloviewer.finders.hop.basins import Basins, find_basins
+from haloviewer.finders.hop.basins import HopBasins, find_basins
 from haloviewer.finders.hop.density import density_and_neighbours
-from haloviewer.finders.hop.merging import Merger
+from haloviewer.finders.hop.merging import BasinJoiner
 from haloviewer.finders.shared import suitability
 from haloviewer.finders.shared.assemble import assemble
 from haloviewer.finders.shared.background import mean_background, point_masses
@@ -135,15 +135,15 @@ class Hop(DomainFinder):
 
     def cut(self, run: Run, thresholds: Values, progress: Progress) -> Clusters:
         result, min_size = run.result, as_int(thresholds["min_size"])
-        saved = Basins(*(result.arrays[name] for name in Basins._fields))
-        merger = run.cached(Merger, lambda: Merger(saved, result.height))
+        saved = HopBasins(*(result.arrays[name] for name in HopBasins._fields))
+        joiner = run.cached(BasinJoiner, lambda: BasinJoiner(saved, result.height))
         deltas = {
             name: as_float(thresholds[name] or ratio * as_float(thresholds["delta_outer"]))
             for name, ratio in _LOCKED_RATIOS.items()
         }
         outer, saddle, least_peak = map(math.log10, deltas.values())
         basins = bool(thresholds["basins"])
-        segments, parent, anchor = merger.groups(outer, saddle, least_peak, min_size, basins)
+        segments, parent, anchor = joiner.groups(outer, saddle, least_peak, min_size, basins)
         peak = 10.0 ** result.height[anchor].astype(np.float64)
         return assemble(
             run, {**thresholds, **deltas}, segments, parent, anchor, columns={"peak_delta": peak}

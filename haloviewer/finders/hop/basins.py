@@ -13,7 +13,7 @@ from haloviewer.spatial.union_find import find_root
 _CHUNK = 1 << 16
 
 
-class Basins(NamedTuple):
+class HopBasins(NamedTuple):
     """Basins are numbered by falling peak density. Heights are log10 of the density."""
 
     basin_edges: np.ndarray  # basin b is the index range edges[b]..edges[b + 1], densest first
@@ -28,7 +28,7 @@ def find_basins(
     n_hop: int,
     n_merge: int,
     progress: Progress,
-) -> tuple[np.ndarray, np.ndarray, Basins]:
+) -> tuple[np.ndarray, np.ndarray, HopBasins]:
     """The points and heights in sorted order, and the basins. `rows` breaks ties of density."""
     count = len(density)
     progress.stage("Hopping")
@@ -70,7 +70,7 @@ def find_basins(
         order[indices], height[indices] = order[indices][ranked], heights[ranked]
 
     map_groups(arrange, edges, progress)
-    return order, height, Basins(edges, boundaries[by_height], boundary_height[by_height])
+    return order, height, HopBasins(edges, boundaries[by_height], boundary_height[by_height])
 
 
 def _falling(heights: np.ndarray) -> np.ndarray:

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from haloviewer.finders.hop.basins import Basins
+from haloviewer.finders.hop.basins import HopBasins
 from haloviewer.model.segments import Segments
 from haloviewer.spatial.jit import kernel
 from haloviewer.spatial.union_find import find_root
 
 
-class Merger:
+class BasinJoiner:
     """Thresholds and heights are log10 of the density over the mean."""
 
-    def __init__(self, basins: Basins, height: np.ndarray) -> None:
-        self._basins = Basins(*(np.require(array, None, ["C", "W"]) for array in basins))
+    def __init__(self, basins: HopBasins, height: np.ndarray) -> None:
+        self._basins = HopBasins(*(np.require(array, None, ["C", "W"]) for array in basins))
         self._height = np.require(height, None, ["C", "W"])
         edges = basins.basin_edges
         # Negated, for searchsorted.

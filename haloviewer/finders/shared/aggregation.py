@@ -22,9 +22,9 @@ _HOST, _GUEST, _HOST_SIZE, _GUEST_SIZE, _SADDLE = range(5)
 
 
 class Aggregation(NamedTuple):
-    """The ordered list, and its mergers in the order in which they happened.
+    """The ordered list, and its saddles in the order in which they joined two groups.
 
-    In a merger the larger group `start..middle` and the smaller `middle..stop` meet at the density
+    At a saddle the larger group `start..middle` and the smaller `middle..stop` meet at the density
     `saddle`. Parts that no link joins meet last, at the lowest density of all.
     """
 
@@ -34,7 +34,7 @@ class Aggregation(NamedTuple):
     middle: np.ndarray
     stop: np.ndarray
     saddle: np.ndarray  # float32
-    linked: np.ndarray  # False for the mergers of parts that no link joins
+    linked: np.ndarray  # False between parts that no link joins
     larger_peak: np.ndarray  # float32: each group's highest density
     smaller_peak: np.ndarray
 
@@ -45,12 +45,12 @@ class _Lists(NamedTuple):
     parent: np.ndarray  # union-find
     size: np.ndarray
     peak: np.ndarray  # the key of its densest point
-    mergers: np.ndarray
-    peaks: np.ndarray  # of the two lists of each merger
+    joins: np.ndarray
+    peaks: np.ndarray  # of the two lists of each join
 
 
 def aggregate(field: DensityField, progress: Progress) -> Aggregation:
-    """Mergers with a group of fewer than three points are not recorded."""
+    """Saddles beside a group of fewer than three points are not recorded."""
     return aggregate_basins(find_basins(field, progress), progress)
 
 
@@ -67,7 +67,7 @@ def aggregate_basins(basins: Basins, progress: Progress) -> Aggregation:
 
     # The basins of rows are not needed again, so their array takes the offsets in the lists.
     offsets = basins.of_row
-    (_, _, _, mergers, peaks), linked_count, list_start = _merge_all(
+    (_, _, _, joins, peaks), linked_count, list_start = _merge_all(
         basins, lists, offsets, progress
     )
     progress.check()
@@ -80,16 +80,16 @@ def aggregate_basins(basins: Basins, progress: Progress) -> Aggregation:
 
     map_chunks(fill, count, _CHUNK, progress)
 
-    kept = np.flatnonzero(mergers[:, _GUEST_SIZE] >= _SMALLEST_GROUP)
-    mergers, peaks = mergers[kept], log_density_of(peaks[kept])
-    middle = list_start[mergers[:, _GUEST]]
+    kept = np.flatnonzero(joins[:, _GUEST_SIZE] >= _SMALLEST_GROUP)
+    joins, peaks = joins[kept], log_density_of(peaks[kept])
+    middle = list_start[joins[:, _GUEST]]
     return Aggregation(
         order,
         log_density,
-        middle - mergers[:, _HOST_SIZE],
+        middle - joins[:, _HOST_SIZE],
         middle,
-        middle + mergers[:, _GUEST_SIZE],
-        log_density_of(mergers[:, _SADDLE]),
+        middle + joins[:, _GUEST_SIZE],
+        log_density_of(joins[:, _SADDLE]),
         kept < linked_count,
         peaks[:, 0].copy(),
         peaks[:, 1].copy(),
@@ -99,7 +99,7 @@ def aggregate_basins(basins: Basins, progress: Progress) -> Aggregation:
 def _merge_all(
     basins: Basins, lists: np.ndarray, offsets: np.ndarray, progress: Progress
 ) -> tuple[_Lists, int, np.ndarray]:
-    """The lists after all mergers, how many of those a link made, and where each list starts."""
+    """The lists after all joins, how many of those a link made, and where each list starts."""
     total = basins.total
     state = _Lists(
         np.arange(total, dtype=np.int32),
@@ -120,11 +120,11 @@ def _merge_all(
 
 @lean_kernel
 def _merge(state: _Lists, a: int, b: int, key: int, row: int) -> None:
-    parent, size, peak, mergers, peaks = state
+    parent, size, peak, joins, peaks = state
     if size[b] > size[a] or (size[b] == size[a] and peak[b] < peak[a]):
         a, b = b, a
-    mergers[row, _HOST], mergers[row, _GUEST], mergers[row, _SADDLE] = a, b, key
-    mergers[row, _HOST_SIZE], mergers[row, _GUEST_SIZE] = size[a], size[b]
+    joins[row, _HOST], joins[row, _GUEST], joins[row, _SADDLE] = a, b, key
+    joins[row, _HOST_SIZE], joins[row, _GUEST_SIZE] = size[a], size[b]
     peaks[row, 0], peaks[row, 1] = peak[a], peak[b]
     parent[b] = a
     size[a] += size[b]
@@ -143,7 +143,7 @@ def _sweep(
 ) -> tuple[int, int]:
     """`lists` comes in as each sorted point's basin, and goes out as the list that it joined.
 
-    `done` counts the mergers and the saddles so far.
+    `done` counts the joins and the saddles so far.
     """
     keys, saddle_keys, pairs = basins.keys, basins.saddle_keys, basins.saddle_pairs
     parent, size = state.parent, state.size
@@ -173,10 +173,10 @@ def _sweep(
 @lean_kernel
 def _finish(state: _Lists, largest_first: np.ndarray, key: int, list_start: np.ndarray) -> None:
     """Append the parts that no link joined to the largest, then find where each list lies."""
-    mergers = state.mergers
+    joins = state.joins
     for part in range(1, len(largest_first)):
-        row = len(mergers) - len(largest_first) + part
+        row = len(joins) - len(largest_first) + part
         _merge(state, largest_first[0], largest_first[part], key, row)
-    for row in range(len(mergers) - 1, -1, -1):
-        host_start = list_start[mergers[row, _HOST]]
-        list_start[mergers[row, _GUEST]] = host_start + mergers[row, _HOST_SIZE]
+    for row in range(len(joins) - 1, -1, -1):
+        host_start = list_start[joins[row, _HOST]]
+        list_start[joins[row, _GUEST]] = host_start + joins[row, _HOST_SIZE]

@@ -123,11 +123,11 @@ class FinderControls(QWidget):
         self._show_settings(search.method, search.values)
 
     def _offer_features(self, ticked: Sequence[str]) -> None:
-        particles, spelt = self._state.particles, []
+        particles, canonical = self._state.particles, []
         for name in ticked:
             with suppress(InputError):
-                spelt.append(particles.spelt(name))
-        typed = [name for name in spelt if name not in particles]
+                canonical.append(particles.canonical_name(name))
+        typed = [name for name in canonical if name not in particles]
         vectors = [
             name for name, each in particles.columns.items() if each.components and each.numeric
         ]
@@ -136,7 +136,7 @@ class FinderControls(QWidget):
             name: f"{name} ({', '.join(particles.columns[name].components[:4])})"
             for name in vectors
         }
-        self.features.offer(names, dict.fromkeys(spelt))
+        self.features.offer(names, dict.fromkeys(canonical))
 
     def _add_feature(self, name: str) -> None:
         self._offer_features([*self.features.ticked, name])

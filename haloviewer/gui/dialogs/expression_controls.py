@@ -88,7 +88,7 @@ class FilterField(ExpressionField):
         self._error = None
         try:
             if text := self.text().strip():
-                self._state.particles.spelt(text)
+                self._state.particles.canonical_name(text)
         except InputError as error:
             self._error = error.with_traceback(None)
         self._count.refresh()

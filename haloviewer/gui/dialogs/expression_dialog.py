@@ -82,7 +82,7 @@ class ExpressionDialog(QDialog):
             expressions.define(self._state, {name: text})
         super().accept()
         if self._then:
-            self._then(name or self._state.particles.spelt(text))
+            self._then(name or self._state.particles.canonical_name(text))
 
     def done(self, result: int) -> None:
         self._pause.stop()

@@ -47,7 +47,7 @@ def scene_axes(run: Run, names: Sequence[str], projection: str) -> Axes:
     particles = run.particles
     pair = tuple(names) or particles.columns["position"].components[:3]
     if len(pair) == 2 and all(name in particles for name in pair):
-        pair = tuple(map(particles.spelt, pair))
+        pair = tuple(map(particles.canonical_name, pair))
         if pair in sky_pairs(particles) and _look_like_degrees(particles, pair):
             return SkyAxes(run, pair, projection)
     return Axes(run, names)

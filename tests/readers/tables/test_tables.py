@@ -98,8 +98,8 @@ def test_parquet_across_row_groups(tmp_path):
 
 
 def test_ids_kept_as_text(tmp_path):
-    spelt = [each and str(each) for each in IDS.tolist()]
-    columns = {"source_id": spelt, "id": ["a"] * 40, "pos": POINTS.tolist()}
+    formatted = [each and str(each) for each in IDS.tolist()]
+    columns = {"source_id": formatted, "id": ["a"] * 40, "pos": POINTS.tolist()}
     pq.write_table(pa.table(columns), tmp_path / "t")
     assert load(tmp_path / "t").ids.tolist() == IDS.tolist()
     with pytest.raises(InputError, match="not all whole numbers"):
