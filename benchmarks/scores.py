@@ -173,7 +173,7 @@ def mocks(find: Find) -> Iterator[tuple[str, str]]:
     seeds = [partial(np.random.default_rng, seed) for seed in range(_SEEDS)]
     for name, make in NOISE.items():
         false = sum(bool(find(make(seed(), _NOISE_POINTS))) for seed in seeds)
-        yield f"{name}: seeds of {_SEEDS} with a false cluster", str(false)
+        yield f"{name}: seeds of {_SEEDS} with any cluster", str(false)
     clumps = (noise.broad_clump(seed()) for seed in seeds)
     jaccards = [best_jaccards([np.arange(1500)], find(each), len(each))[0] for each in clumps]
     yield f"a broad clump: seeds of {_SEEDS} found", str(sum(j >= 0.25 for j in jaccards))

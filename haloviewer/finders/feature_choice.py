@@ -21,7 +21,7 @@ from haloviewer.model.table_kinds import (
 AUTO = "auto"
 Features = tuple[str, ...]
 _TRIAL_ROWS = 50_000
-_CLEARLY_BETTER = 1.5  # times the significance; more features must earn their place
+_CLEARLY_BETTER = 1.3  # times the significance; more features must earn their place
 _BY_CHANCE = 5.0  # in sigma, summed over the clusters
 _REDSHIFT_REASON = (
     "these are galaxies with redshifts, and that space allows for a cluster being stretched along "

@@ -31,8 +31,9 @@ def advise(clusters: Clusters, progress: Progress) -> Advice | None:
         )
     meta, share = run.particles.meta, clusters.n.max() / count
     whole_box = meta.box_size is not None and meta.fills_box and count == len(run.particles)
-    # In a zoom or a cut-out, one halo may rightly hold all.
-    if share > (_MOST_OF_A_BOX if whole_box else _NEARLY_ALL) and (whole_box or not meta.cosmology):
+    # One body may rightly hold all of a zoom or a cut-out, or if the finder has tested it.
+    is_body = meta.cosmology or "significance" in clusters.columns
+    if share > (_MOST_OF_A_BOX if whole_box else _NEARLY_ALL) and (whole_box or not is_body):
         text = f"One cluster holds {share:.0%} of the particles, so it may join unrelated ones."
         return Advice(text, (*_other_features(run), _other_finder(run)))
     return None

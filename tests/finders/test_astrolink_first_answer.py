@@ -77,9 +77,18 @@ def test_a_small_clump_brings_no_patch_of_the_field(dimensions):
 
 def test_a_main_body_is_no_more_significant_than_what_joins_it():
     run = hv.find(noise.smooth_halo(np.random.default_rng(0), 20_000))
-    specks, bodies = run.cut(S=2, h_style=0), run.cut(S=2)
+    specks, bodies = run.cut(S=1, h_style=0), run.cut(S=1)
     assert len(bodies) > len(specks) > 0
     assert bodies.columns["significance"][1:].max() == specks.columns["significance"][1:].max()
+
+
+def test_a_small_clump_that_is_barely_significant_splits_no_core_off():
+    rng = np.random.default_rng(0)
+    run = hv.find(
+        hv.from_arrays(np.vstack([rng.normal(size=(4000, 3)), rng.normal(1.2, 0.07, (30, 3))]))
+    )
+    significance = run.cut().columns["significance"][-1]
+    assert [len(run.cut(S=significance - less)) for less in (0.5, 1.5)] == [2, 3]
 
 
 def test_the_larger_of_two_clusters_counts_whole_despite_a_clump_in_it():

@@ -9,7 +9,9 @@ from benchmarks import scores
 from benchmarks.mocks.asohf_tests import COSMOLOGY
 from benchmarks.mocks.halo_profiles import as_snapshot
 from haloviewer.base.cosmology import G
+from haloviewer.base.progress import Progress
 from haloviewer.mocks.spheres import hernquist_sphere
+from haloviewer.search.advice import advise
 from tests.clumps import best_jaccard, jaccard
 from tests.finders.invariants import check_forest
 
@@ -96,6 +98,7 @@ def test_one_body_is_one_cluster_but_a_selection_is_not_its_own(dimensions):
     particles = hv.from_arrays(np.random.default_rng(1).normal(size=(4000, dimensions)))
     run = hv.find(particles)
     assert run.cut().n.tolist() == run.cut(h_style=0).n.tolist() == [4000]
+    assert advise(run.cut(), Progress()) is None
     assert not len(hv.find(particles, rows=np.arange(3000)).cut())
 
 

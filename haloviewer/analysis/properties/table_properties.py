@@ -7,20 +7,19 @@ import numpy as np
 
 from haloviewer.analysis.properties.group_statistics import (
     Estimate,
-    biweight_estimate,
     group_medians,
     intrinsic_dispersion,
     plain_estimate,
     robust_estimate,
 )
 from haloviewer.analysis.properties.quantities import Quantity
+from haloviewer.analysis.properties.redshift_properties import redshift_properties
 from haloviewer.analysis.properties.star_columns import (
     error_columns,
     errors_of,
     star_columns,
     unit_ratio,
 )
-from haloviewer.base.cosmology import SPEED_OF_LIGHT
 from haloviewer.base.periodic import directions, nearest_image
 from haloviewer.model.features import feature_values
 from haloviewer.model.particles import Particles
@@ -32,10 +31,9 @@ from haloviewer.spatial.grouping import group_sums, spread
 Columns = dict[str, np.ndarray]
 FEATURES = "Features"
 _LEAST_SIGNIFICANCE = 3.0  # of a parallax that gives a distance
-_FEWEST_INNER = 15  # galaxies, for a dispersion of their own
 _NO_VALUE = "No member has a value."
 _TOO_FEW = "Too few members have a value."
-_NO_ERRORS = "There are no errors to take out."
+_NO_ERRORS = "The table has no measuring errors, so only the spread as seen is known."
 _NO_DISTANCE = "The mean parallax is not three times its error."
 _MEAN = "The members' mean, without outliers, and weighted by their errors if the table has any."
 
@@ -98,8 +96,7 @@ class TableProperties:
                     else intrinsic_dispersion(values, errors, edges)
                 )
             if self._recession:
-                speeds = self._at(self._recession, rows)[0]
-                found |= _redshift_properties(speeds, away if stars.angles else 0 * speeds, edges)
+                found |= self._redshifts(rows, edges, centre if stars.angles else None)
             if self._parsecs:
                 found["distance"], found["distance_error"] = self._distances(found, rows, edges)
                 found["r_half_pc"] = found["distance"] * np.radians(found.get("r_half_sky", 0) / 60)
@@ -117,6 +114,17 @@ class TableProperties:
             self._read[name] = particles.floats(name), errors
         values, errors = self._read[name]
         return _finite(values[rows]), None if errors is None else errors[rows]
+
+    def _redshifts(
+        self, rows: np.ndarray, edges: np.ndarray, centres: np.ndarray | None
+    ) -> Columns:
+        everything = np.arange(len(self._particles))
+        speeds, *angles = (
+            self._at(n, everything)[0] for n in (self._recession, *self._stars.angles)
+        )
+        if centres is None:
+            angles, centres = [np.nan * speeds] * 2, np.full((len(edges) - 1, 2), np.nan)
+        return redshift_properties(speeds, np.column_stack(angles), rows, edges, centres)
 
     def _distances(
         self, found: Columns, rows: np.ndarray, edges: np.ndarray
@@ -158,7 +166,9 @@ class TableProperties:
         add, group = self._add, "Redshift"
         add("redshift", "Mean", group, "The members' biweight mean redshift.", "", _NO_VALUE)
         add("redshift_error", "Mean error", group, "Statistical only.", "", _TOO_FEW)
-        text = "The biweight dispersion along the line of sight, in the cluster's rest frame."
+        text = (
+            "Along the line of sight, in the rest frame, with non-members in the velocities' tails."
+        )
         add("sigma_los", "Velocity dispersion", group, text, "km/s", _TOO_FEW)
         add("sigma_los_error", "Dispersion error", group, "Statistical only.", "km/s", _TOO_FEW)
 
@@ -227,25 +237,6 @@ class TableProperties:
 
 def _has_unit(particles: Particles, name: str) -> bool:
     return name in particles.columns and bool(particles.unit_of(name))
-
-
-def _redshift_properties(speeds: np.ndarray, away: np.ndarray, edges: np.ndarray) -> Columns:
-    """Of all members, or of the inner half on the sky if interlopers widen the outer half."""
-    found = biweight_estimate(speeds, edges)
-    is_outer = away > spread(group_medians(away, edges), edges)
-    inner = biweight_estimate(np.where(is_outer, np.nan, speeds), edges)
-    widened = found.dispersion > inner.dispersion + inner.error
-    widened &= inner.n >= _FEWEST_INNER
-    found = Estimate(*(np.where(widened, *both) for both in zip(inner, found, strict=True)))
-    redshift = found.mean / SPEED_OF_LIGHT
-    dispersion = found.dispersion / (1 + redshift)
-    return {
-        "redshift": redshift,
-        "redshift_error": found.error / SPEED_OF_LIGHT,
-        "sigma_los": dispersion,
-        # The biweight scatters 8% more than the standard deviation of a Gaussian sample.
-        "sigma_los_error": 1.08 * dispersion / np.sqrt(2 * (found.n - 1)),
-    }
 
 
 def _finite(values: np.ndarray) -> np.ndarray:

@@ -99,11 +99,19 @@ def weigh_mergers(test: PoissonTest, progress: Progress) -> Mergers:
 
     hosts, own = _own_excess(middle, stop, excess, np.flatnonzero(smaller >= least))
     smaller[hosts] = test.significance(middle[hosts], stop[hosts], own)
+    # A small clump that is barely significant does not yet split its host's core off.
+    highest = smaller - (stop - middle < MAJOR * (middle - start))
     # The kernels cannot resolve a group with fewer points than one point has links.
     smaller = np.where(
         stop - middle < test.k_link, np.minimum(smaller, shift + _UNRESOLVED), smaller
     )
-    return Mergers(start, middle, stop, np.minimum(larger, smaller) - shift, smaller - shift)
+    return Mergers(
+        start,
+        middle,
+        stop,
+        np.minimum(larger, np.minimum(highest, smaller)) - shift,
+        smaller - shift,
+    )
 
 
 def _cores(

@@ -13,7 +13,8 @@ from haloviewer.base.periodic import mean_spacing
 from haloviewer.base.progress import Progress
 from haloviewer.finders.fof import dark_matter
 from haloviewer.finders.fof.linkage import linkage_order
-from haloviewer.finders.shared.background import is_part_of_universe
+from haloviewer.finders.shared.background import is_part_of_universe, length_unit
+from haloviewer.finders.shared.common import with_unit
 from haloviewer.finders.shared.spreads import centred_sample, median_spreads, vector_names
 from haloviewer.finders.shared.valleys import Valleys
 from haloviewer.finders.shared.whitening import Transform
@@ -67,7 +68,8 @@ def field_haloes(
         spacing = background.spacing
         if background.assumption:
             source = background.assumption
-            notices.append(f"The field haloes' mean spacing, {spacing:.4g}, comes from {source}.")
+            length = with_unit(spacing, length_unit(positions))
+            notices.append(f"The field haloes' mean spacing, {length}, comes from {source}.")
     order, squared = linkage_order(positions, b * spacing, progress)
     start, stop = Valleys(squared).under((b * spacing) ** 2, as_int(settings["k_den"]))
     if given is None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from haloviewer.base.periodic import into_box, mean_spacing, unwrap
+from haloviewer.finders.shared.common import with_unit
 from haloviewer.model.features import FeatureSpace
 from haloviewer.model.masses import has_masses, weights
 from haloviewer.model.particles import Particles
@@ -130,7 +131,8 @@ def _from_cosmology(space: FeatureSpace) -> Background | None:
         3,
         spacing,
         float(np.log10(dark if only_dark else matter)),
-        f"the cosmology and a particle mass of {typical:.4g}, as the particles do not fill a box",
+        f"the cosmology and a particle mass of {with_unit(typical, particles.unit_of('mass'))}, "
+        "as the particles do not fill a box",
         cosmic=True,
     )
 

@@ -1,5 +1,6 @@
 """The dialogs for opening, saving and exporting."""
 
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -199,7 +200,11 @@ class Files(QObject):
     def copy_script(self, python: bool) -> None:
         def done(text: str) -> None:
             QApplication.clipboard().setText(text)
-            self._state.tell(f"The {'Python script' if python else 'command'} is on the clipboard.")
+            command = "command for cmd.exe" if sys.platform == "win32" else "command"
+            self._state.tell(
+                f"The {'Python script' if python else command} is on the clipboard. Its catalogue "
+                "has all the finder's clusters, whatever is selected."
+            )
 
         exporting.copy_script(self._state, python, done)
 

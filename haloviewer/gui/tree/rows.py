@@ -63,7 +63,10 @@ def list_rows(
     if sort_by is None:
         return Rows(np.flatnonzero(listed), is_open)
     values = sortable(sort_by)
-    order = number_depth_first(clusters.parent, np.argsort(-values if descending else values))[0]
+    values = -values if descending else values
+    # A core has no significance to be sorted by, but it is its host's highest peak.
+    values = np.where(clusters.main_body & np.isnan(values), -np.inf, values)
+    order = number_depth_first(clusters.parent, np.argsort(values))[0]
     return Rows(order[listed[order]], is_open)
 
 

@@ -142,3 +142,10 @@ def test_the_dispersion_is_the_biweight_in_the_rest_frame(tmp_path):
     assert found["redshift"] == pytest.approx(biweight_location(z))
     assert found["sigma_los"] == pytest.approx(C * biweight_scale(z) / (1 + found["redshift"]))
     assert found["sigma_los"] == pytest.approx(700, abs=2 * found["sigma_los_error"])
+
+
+def test_the_tails_that_a_cluster_lost_still_count_for_its_dispersion(tmp_path):
+    speeds = np.random.default_rng(0).normal(0, 1000, 200)
+    galaxies = loaded(tmp_path, z=0.05 + 1.05 * speeds / C)
+    found = measure_selected(galaxies, np.flatnonzero(np.abs(speeds) < 1300), Progress()).values
+    assert np.std(speeds[np.abs(speeds) < 1300]) < 700 and found["sigma_los"] > 780
