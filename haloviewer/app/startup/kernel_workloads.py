@@ -46,7 +46,7 @@ def ordered_list() -> None:
     rows = np.arange(20, dtype=np.int32)
     density, links = np.sin(rows, dtype=np.float32), np.roll(rows, 1)[:, None].copy()
     kernels = Kernels(density, rows.astype(np.uint8), None, 1.0)
-    aggregate(DensityField(rows, density, links, kernels, rows), Progress())
+    aggregate(DensityField(rows, density, links, kernels), Progress())
 
 
 @cache

@@ -107,7 +107,7 @@ class AstroLink(DomainFinder):
         tested = found.significance < np.inf
         columns = {"significance": np.where(tested, found.significance, np.nan)}
         if run.result.attrs.get("grown"):  # the search has told the main bodies from the subhaloes
-            columns["main_body"] = found.kind != SUBCLUSTER
+            columns["main_body"] = (found.kind != SUBCLUSTER) & (found.start == found.start[parent])
         return assemble(
             run,
             {**thresholds, "S": least},

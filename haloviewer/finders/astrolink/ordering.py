@@ -24,7 +24,7 @@ def order_whole(
     progress: Progress,
 ) -> PoissonTest:
     """`neighbours` are k_den and k_link. Unless it is `bridged`, the list is the paper's."""
-    field = estimate_density(points, period, scale, weights, *neighbours, progress)
+    field = estimate_density(points, period, scale, weights, *neighbours, progress, bridged)
     kernels, basins = field.kernels, find_basins(field, progress)
     if bridged:
         basins = with_bridges(basins, field, points, period, scale, progress)

@@ -36,7 +36,7 @@ class DensityField(NamedTuple):
     log_density: np.ndarray  # float32, base 10, finite
     links: np.ndarray  # (n, k_link - 1) int32: the nearest other points
     kernels: Kernels
-    farthest: np.ndarray  # int32: the last of the k_den neighbours
+    farthest: np.ndarray = np.zeros(0, np.int32)  # if asked for: the last of the k_den neighbours
 
 
 def automatic_k_link(k_den: int, dimensions: int) -> int:
@@ -93,6 +93,7 @@ def estimate_density(
     k_den: int,
     k_link: int,
     progress: Progress,
+    with_farthest: bool = False,
 ) -> DensityField:
     """An Epanechnikov balloon estimate over `k_den` neighbours; `k_link <= k_den <= n`.
 
@@ -103,7 +104,7 @@ def estimate_density(
     tree = build_tree(points, period, scale, progress)
     log_density, links = np.empty(count, np.float32), np.empty((count, k_link - 1), np.int32)
     log_radius, filling = np.empty(count, np.float32), np.empty(count, np.uint8)
-    rows, twins, farthest = tree.rows, list[int](), np.empty(count, np.int32)
+    rows, twins, farthest = tree.rows, list[int](), np.empty(count * with_farthest, np.int32)
     log_mass = np.empty(0) if weights is None else taken(weights, tree.rows, progress)
     np.log(log_mass, out=log_mass)
     log_mass_around = np.empty(len(log_mass))
@@ -114,7 +115,8 @@ def estimate_density(
         block = slice(start, start + len(index))
         out = log_density[block], links[block], rows[block], log_radius, filling
         twins.append(_reduce(index, squared, dimensions, log_norm, out))
-        farthest[block] = index[:, -1]
+        if with_farthest:
+            farthest[block] = index[:, -1]
         if weights is not None:
             _mean_of_others(index, squared, log_mass, log_mass_around[block])
 
