@@ -27,7 +27,7 @@ def shoot(app: Driver, name: str) -> None:
 def galaxy(app: Driver) -> None:
     app.window.files.open_sample(GALAXY)
     app.settle()
-    app.click(app.tree.viewport(), app.in_tree(1))
+    app.click(app.tree.viewport(), app.in_tree(2))
     shoot(app, "selection")
     app.menu("Clear the selection")
     app.menu("Label the largest clusters")
@@ -38,7 +38,7 @@ def galaxy(app: Driver) -> None:
     app.choose(viewer.axes[0], "vx")
     app.click(viewer.scatter_button)
     app.click(viewer.lasso)
-    middle, turns = app.in_scene(1, viewer.scatter), np.linspace(0, 2 * np.pi, 13)
+    middle, turns = app.in_scene(2, viewer.scatter), np.linspace(0, 2 * np.pi, 13)
     app.drag(viewer.scatter, [middle + 30 * QPointF(np.cos(turn), np.sin(turn)) for turn in turns])
     shoot(app, "spaces")
 

@@ -152,7 +152,7 @@ class AstroLink(DomainFinder):
         # The last bar gathers all that lie beyond it.
         counts, _ = np.histogram(np.minimum(significance, edges[-1]), edges)
         normal = np.array([0.5 * math.erf(edge / math.sqrt(2)) for edge in edges])
-        label = f"significance [σ]; the last bar is {edges[-2]:g} or more"
+        label = f"significance [σ], up to {edges[-2]:g}+"
         return Histogram("S", label, edges, counts, len(significance) * np.diff(normal))
 
 

@@ -44,9 +44,9 @@ def test_sorting_keeps_children_under_their_parents(app):
         assert sorted(ids) == list(range(len(clusters)))
         for parent in set(clusters.parent):
             siblings = ids[clusters.parent[ids] == parent]
-            cores = clusters.main_body[siblings]  # which show no significance, and so come last
+            cores = clusters.main_body[siblings]  # which show no significance, and come first
             assert (sign * np.diff(clusters.columns["significance"][siblings[~cores]]) >= 0).all()
-            assert not cores[:-1].any()
+            assert not cores[1:].any()
             assert parent < 0 or ids[list(ids).index(parent) + 1] == siblings[0]
 
 
