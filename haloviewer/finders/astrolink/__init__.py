@@ -8,7 +8,7 @@ import numpy as np
 from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Progress
 from haloviewer.finders.astrolink.hierarchy import SUBCLUSTER, LonePeak, chosen_ranges
-from haloviewer.finders.astrolink.saved import check_mergers
+from haloviewer.finders.astrolink.saved import check_saddles
 from haloviewer.finders.fof import field_haloes
 from haloviewer.finders.shared.assemble import assemble, nest_ranges
 from haloviewer.model.domains import DomainFinder, DomainRules, WholeBox
@@ -98,7 +98,7 @@ class AstroLink(DomainFinder):
         return search(space, settings, progress)
 
     def check_saved(self, run: Run, saved: SavedValues) -> None:
-        check_mergers(run, saved)
+        check_saddles(run, saved)
 
     def cut(self, run: Run, thresholds: Values, progress: Progress) -> Clusters:
         least = as_float(run.result.attrs["S"] if thresholds["S"] is None else thresholds["S"])

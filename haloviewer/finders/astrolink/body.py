@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from haloviewer.finders.astrolink.mergers import MAJOR, Mergers
 from haloviewer.finders.astrolink.poisson import PoissonTest
+from haloviewer.finders.astrolink.saddles import MAJOR, Saddles
 from haloviewer.finders.shared.assemble import nest_ranges
 from haloviewer.finders.shared.spreads import centred_sample
 from haloviewer.spatial.grouping import edges_of
@@ -25,7 +25,7 @@ _STARS_REACH = (
 
 
 def body_of(
-    test: PoissonTest, mergers: Mergers, least: float, peak: int, place: np.ndarray, has_field: bool
+    test: PoissonTest, saddles: Saddles, least: float, peak: int, place: np.ndarray, has_field: bool
 ) -> tuple[int, float]:
     """How many of the list's first points are one body, and its significance; 0 for a field.
 
@@ -34,7 +34,7 @@ def body_of(
     a centre, and `has_field` says that its tails are field stars.
     """
     groups, count = test.groups, len(test.groups.order)
-    clusters = mergers.take(np.flatnonzero(mergers.smaller_significance >= least))
+    clusters = saddles.take(np.flatnonzero(saddles.smaller_significance >= least))
     clusters = clusters.take(np.argsort(clusters.middle))
     own = _outside(clusters, count)
     around = own[own >= peak]
@@ -53,7 +53,7 @@ def body_of(
     # What joins only when the body is nearly complete lies beside it, unless it is a satellite.
     beside = clusters.middle > own[int(_NEARLY_ALL * len(own))]
     beside &= has_field | (clusters.stop - clusters.middle > MAJOR * clusters.middle)
-    size = mergers.nearest_gap(int(clusters.middle[beside].min(initial=size)))
+    size = saddles.nearest_gap(int(clusters.middle[beside].min(initial=size)))
     own = own[own < size]
     if len(own) < 2 * test.k_den:
         return 0, 0.0
@@ -62,7 +62,7 @@ def body_of(
     return size, float(found[0])
 
 
-def _outside(clusters: Mergers, count: int) -> np.ndarray:
+def _outside(clusters: Saddles, count: int) -> np.ndarray:
     """An even sample of the sorted indices that are in none of the smaller groups."""
     segments, _ = nest_ranges(clusters.middle, clusters.stop, count)
     loose = segments.labels < 0

@@ -17,9 +17,9 @@ def range_means(total: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.nd
 
 
 def excesses(groups: Aggregation) -> tuple[np.ndarray, np.ndarray]:
-    """Of the larger and of the smaller group of every merger.
+    """Of the larger and of the smaller group of every saddle.
 
-    A part that no link joins has no saddle, so its own lowest density stands in.
+    A part that no link joins has no saddle, so its own lowest density is used.
     """
     total = running_sum(groups.log_density)
     larger_saddle, smaller_saddle = groups.saddle.copy(), groups.saddle.copy()

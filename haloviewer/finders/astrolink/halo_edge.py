@@ -10,8 +10,8 @@ import numpy as np
 
 from haloviewer.base.progress import Progress
 from haloviewer.finders.astrolink.excess import range_means
-from haloviewer.finders.astrolink.mergers import Mergers
 from haloviewer.finders.astrolink.poisson import PoissonTest
+from haloviewer.finders.astrolink.saddles import Saddles
 from haloviewer.finders.shared.background import mean_background, point_masses, points_of_type
 from haloviewer.model.features import FeatureSpace
 from haloviewer.model.segments import running_sum
@@ -41,9 +41,9 @@ def log_edge_density(space: FeatureSpace) -> float | None:
 
 
 def end_at_edges(
-    mergers: Mergers, test: PoissonTest, log_edge: float, least: float, progress: Progress
-) -> tuple[Mergers, int, float]:
-    """The mergers with each group cut back to its first halo; and the list's first halo.
+    saddles: Saddles, test: PoissonTest, log_edge: float, least: float, progress: Progress
+) -> tuple[Saddles, int, float]:
+    """The saddles with each group cut back to its first halo; and the list's first halo.
 
     That one joins nothing, so its size and significance are given apart; 0 if there is none. A
     thinner group keeps its densest few points. Until a halo reaches the significance `least`, as
@@ -51,41 +51,41 @@ def end_at_edges(
     """
     groups, count = test.groups, len(test.groups.order)
     if np.median(groups.log_density[:: count // 10_000 + 1]) < log_edge - math.log10(3 * EDGE):
-        return mergers, 0, 0.0  # far thinner than the universe: a subsample, or wrong units
+        return saddles, 0, 0.0  # far thinner than the universe: a subsample, or wrong units
     edge, saddle = np.full(count, log_edge, np.float32), groups.saddle
-    for cloud in _even_clouds(test, mergers, log_edge - math.log10(EDGE / _CLOUD_EDGE)):
+    for cloud in _even_clouds(test, saddles, log_edge - math.log10(EDGE / _CLOUD_EDGE)):
         edge[cloud] -= math.log10(EDGE / _CLOUD_EDGE)
     progress.check()
     thin = np.flatnonzero(saddle < edge[groups.middle])
-    first, last = _first_haloes(test, mergers, thin, edge)
+    first, last = _first_haloes(test, saddles, thin, edge)
     progress.check()
     excess = math.log(10) * (
         range_means(running_sum(groups.log_density), first, last) - edge[first]
     )
     found = test.significance(first, last, excess)
     if found.max() < least:
-        return mergers, 0, 0.0
+        return saddles, 0, 0.0
 
-    start, middle, stop, larger, smaller = (each.copy() for each in mergers)
+    start, middle, stop, larger, smaller = (each.copy() for each in saddles)
     larger[thin], stop[thin] = -np.inf, last[:-1]
     smaller[thin] = np.maximum(smaller[thin], np.where(found > least, found, -np.inf)[:-1])
     size = int(last[-1]) if found[-1] >= least else 0
-    return Mergers(start, middle, stop, larger, smaller), size, float(found[-1])
+    return Saddles(start, middle, stop, larger, smaller), size, float(found[-1])
 
 
 def _first_haloes(
-    test: PoissonTest, mergers: Mergers, thin: np.ndarray, edge: np.ndarray | float
+    test: PoissonTest, saddles: Saddles, thin: np.ndarray, edge: np.ndarray | float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The range above the `edge` that begins each `thin` merger's group, and last the list's."""
+    """The range above the `edge` that begins each `thin` saddle's group, and last the list's."""
     groups, count = test.groups, len(test.groups.order)
-    first, stop = np.append(groups.middle[thin], 0), np.append(mergers.stop[thin], count)
+    first, stop = np.append(groups.middle[thin], 0), np.append(saddles.stop[thin], count)
     outside = np.append(np.flatnonzero(groups.log_density < edge), count)
     joins = np.append(np.sort(groups.middle[thin]), count)
     last = np.maximum(outside[np.searchsorted(outside, first)], first + test.k_den // 2)
     return first, np.minimum(last, np.minimum(joins[np.searchsorted(joins, first, "right")], stop))
 
 
-def _even_clouds(test: PoissonTest, mergers: Mergers, log_level: float) -> list[slice]:
+def _even_clouds(test: PoissonTest, saddles: Saddles, log_level: float) -> list[slice]:
     """The bodies that stand level above this density, and so have an edge of their own.
 
     A contour that is near their density would cut them to pieces. In a halo or a filament, the
@@ -93,7 +93,7 @@ def _even_clouds(test: PoissonTest, mergers: Mergers, log_level: float) -> list[
     """
     groups = test.groups
     thin = np.flatnonzero(groups.saddle < log_level)
-    first, last = _first_haloes(test, mergers, thin, log_level)
+    first, last = _first_haloes(test, saddles, thin, log_level)
     first, last = (each[last - first >= _LARGE * test.k_den] for each in (first, last))
     above = groups.log_density[evenly_spaced(first, last, _SAMPLE)] - log_level
     mean = above.mean(axis=1)

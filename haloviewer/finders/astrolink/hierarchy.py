@@ -6,7 +6,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from haloviewer.finders.astrolink.mergers import MAJOR
+from haloviewer.finders.astrolink.saddles import MAJOR
 from haloviewer.model.run import Run
 
 SUBCLUSTER, _MAIN_BODY, _LONE_PEAK, _WHOLE_BODY = range(4)
@@ -45,7 +45,7 @@ def chosen_ranges(run: Run, least: float, with_main_bodies: bool) -> Ranges:
 
 
 def _main_bodies(run: Run, smaller: np.ndarray, least: float) -> np.ndarray:
-    """The mergers whose larger group is a cluster, given those whose smaller group is one."""
+    """The saddles whose larger group is a cluster, given those whose smaller group is one."""
     groups = run.result.arrays
     significance = groups["larger_significance"]
     if run.settings["fit"] == "poisson":
@@ -53,13 +53,13 @@ def _main_bodies(run: Run, smaller: np.ndarray, least: float) -> np.ndarray:
     else:
         larger, foot = smaller[significance[smaller] >= least], run.result.attrs["lone_peak_foot"]
         if foot is not None and groups["start"][larger].all():
-            merger = np.searchsorted(groups["middle"], [cast(int, foot)])
-            larger = np.append(larger, merger[significance[merger] >= least])
+            at = np.searchsorted(groups["middle"], [cast(int, foot)])
+            larger = np.append(larger, at[significance[at] >= least])
     return _innermost(groups["start"], larger)
 
 
 def _whole_bodies(groups: Mapping[str, np.ndarray], least: float) -> np.ndarray:
-    """For each branch, the first major merger that is far more significant than all before it.
+    """Each branch's first saddle between like groups that is far more significant than all before.
 
     Of two like clusters the larger thus counts whole, even if a faint clump splits off its core.
     """
@@ -76,9 +76,9 @@ def _whole_bodies(groups: Mapping[str, np.ndarray], least: float) -> np.ndarray:
     return _innermost(groups["start"], at[1:][higher & major & (start[1:] == start[:-1])])
 
 
-def _innermost(start: np.ndarray, mergers: np.ndarray) -> np.ndarray:
-    """Of the mergers that share a start, the first, whose larger group is the smallest."""
-    packed = np.sort((start[mergers] << 32) | mergers)
+def _innermost(start: np.ndarray, saddles: np.ndarray) -> np.ndarray:
+    """Of the saddles that share a start, the first, whose larger group is the smallest."""
+    packed = np.sort((start[saddles] << 32) | saddles)
     return np.asarray(packed[np.diff(packed >> 32, prepend=-1) > 0] & 0xFFFFFFFF)
 
 

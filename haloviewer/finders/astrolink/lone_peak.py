@@ -12,8 +12,8 @@ from scipy import special
 
 from haloviewer.base.periodic import nearest_image
 from haloviewer.finders.astrolink.excess import range_means
-from haloviewer.finders.astrolink.mergers import Mergers
 from haloviewer.finders.astrolink.poisson import PoissonTest
+from haloviewer.finders.astrolink.saddles import Saddles
 from haloviewer.finders.shared.aggregation import Aggregation
 from haloviewer.model.segments import running_sum
 
@@ -28,7 +28,7 @@ _TRIALS = 10  # about how many of the sizes tried are independent
 _LARGEST_SHARE = 0.8  # of all points in the peak; the rest must show the field
 
 
-def lone_peak(test: PoissonTest, mergers: Mergers, least: float) -> tuple[int, float] | None:
+def lone_peak(test: PoissonTest, saddles: Saddles, least: float) -> tuple[int, float] | None:
     """The size and the significance of the list's first peak, over the field behind it.
 
     The field's slope is carried on to the peak, and what stands above that is the excess. The
@@ -36,15 +36,15 @@ def lone_peak(test: PoissonTest, mergers: Mergers, least: float) -> tuple[int, f
     """
     groups, k_den = test.groups, test.k_den
     count = len(groups.order)
-    significant = mergers.smaller_significance >= least
+    significant = saddles.smaller_significance >= least
     linked = groups.middle[(groups.start == 0) & ~groups.linked].min(initial=count)
     end = int(_LARGEST_SHARE * linked)
     if end <= k_den:
         return None
     level = np.minimum.accumulate(groups.log_density[:linked])
     own = groups.log_density[:linked].copy()
-    for merger in np.flatnonzero(significant & (groups.middle < linked)):  # the inner ones first
-        own[groups.middle[merger] : mergers.stop[merger]] = groups.saddle[merger]
+    for i in np.flatnonzero(significant & (groups.middle < linked)):  # the inner ones first
+        own[groups.middle[i] : saddles.stop[i]] = groups.saddle[i]
 
     log_chance, foot = min(_along_list(test, own[:end], level), _about_centre(test, own, end))
     if log_chance >= math.log(0.5):
@@ -54,7 +54,7 @@ def lone_peak(test: PoissonTest, mergers: Mergers, least: float) -> tuple[int, f
     for _ in range(2 if _LN_10 * (own[:edge].mean() - level[foot - 1]) > 1 else 0):
         field = own[min(edge + edge // 4, foot) :][:edge].mean()
         edge = _best_edge(own[: min(foot, end)], float(field))
-    edge = mergers.nearest_gap(edge)
+    edge = saddles.nearest_gap(edge)
     return (int(edge), float(-special.ndtri_exp(log_chance))) if edge >= k_den // 2 else None
 
 
@@ -114,7 +114,7 @@ def _best_edge(log_density: np.ndarray, log_field: float) -> int:
 
 
 def foot_of_lone_peak(groups: Aggregation, k_den: int) -> int | None:
-    """For the Beta fits: the `middle` of the merger at which the list levels off, if it does."""
+    """For the Beta fits: the `middle` of the saddle at which the list levels off, if it does."""
     count = len(groups.order)
     sizes = groups.middle[(groups.start == 0) & groups.linked]
     sizes = sizes[(sizes >= k_den) & (sizes < _LARGEST_SHARE * count)]

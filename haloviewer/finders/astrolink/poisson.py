@@ -54,7 +54,7 @@ class PoissonTest:
 
     @property
     def gap(self) -> np.ndarray:
-        """What adds to each merger's excess: no link crosses a gap, so it is that much emptier."""
+        """What adds to each saddle's excess: no link crosses a gap, so it is that much emptier."""
         rare = self._model.unlinked_share(len(self.period)) < _RARELY_UNLINKED
         return np.asarray(~self.groups.linked * rare * math.log(max(self.k_link - 1, 1)))
 

@@ -7,7 +7,7 @@ from haloviewer.spatial.jit import lean_kernel
 
 
 def prominences(groups: Aggregation, correct_smaller: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Of the larger and of the smaller group of every merger, in dex.
+    """Of the larger and of the smaller group of every saddle, in dex.
 
     The paper takes the noise within a group off both; the astrolink package's results show it
     taken off the larger alone. That keeps a small group whose only child is a real cluster.
@@ -24,10 +24,10 @@ def prominences(groups: Aggregation, correct_smaller: bool) -> tuple[np.ndarray,
 
 @lean_kernel
 def _noise_within(lists: np.ndarray, rise: np.ndarray, sums: np.ndarray, noise: np.ndarray) -> None:
-    """For both groups of each merger, the root mean square rise of its direct children."""
-    for merger in range(len(rise)):
+    """For both groups of each saddle, the root mean square rise of its direct children."""
+    for i in range(len(rise)):
         for side in range(2):
-            squares, children = sums[0, lists[side, merger]], sums[1, lists[side, merger]]
-            noise[side, merger] = np.sqrt(squares / children) if children else 0.0
-        sums[0, lists[0, merger]] += rise[merger] * rise[merger]
-        sums[1, lists[0, merger]] += 1
+            squares, children = sums[0, lists[side, i]], sums[1, lists[side, i]]
+            noise[side, i] = np.sqrt(squares / children) if children else 0.0
+        sums[0, lists[0, i]] += rise[i] * rise[i]
+        sums[1, lists[0, i]] += 1

@@ -5,7 +5,7 @@ import numpy as np
 from haloviewer.base.periodic import nearest_image
 from haloviewer.base.progress import Progress
 from haloviewer.finders.astrolink.extents import Extents
-from haloviewer.finders.astrolink.mergers import WHOLE, Mergers
+from haloviewer.finders.astrolink.saddles import WHOLE, Saddles
 from haloviewer.finders.astrolink.subhaloes import HOST, Haloes, Host, grow
 from haloviewer.model.features import FeatureSpace
 from haloviewer.model.masses import scaled_masses
@@ -25,18 +25,18 @@ def with_grown_subhaloes(
     if units.reason(*BINDING) or not {"position", "velocity"} <= set(space.features):
         return found
     progress.stage("Growing the subhaloes")
-    mergers, least = (
-        found.mergers.take(np.argsort(found.mergers.middle)),
+    saddles, least = (
+        found.saddles.take(np.argsort(found.saddles.middle)),
         as_float(found.attrs["S"]),
     )
-    edges = np.searchsorted(mergers.middle, hosts)
-    significant = mergers.middle[mergers.smaller_significance >= least]
+    edges = np.searchsorted(saddles.middle, hosts)
+    significant = saddles.middle[saddles.smaller_significance >= least]
     with_groups = np.flatnonzero(np.diff(np.searchsorted(significant, hosts)))
-    velocity, replaced = particles.floats("velocity"), np.zeros(len(mergers.middle), bool)
+    velocity, replaced = particles.floats("velocity"), np.zeros(len(saddles.middle), bool)
 
-    def regroup(i: int) -> list[Mergers]:
+    def regroup(i: int) -> list[Saddles]:
         part, own = slice(*hosts[i : i + 2]), slice(*edges[i : i + 2])
-        rows, inside = space.input_rows(order[part]), mergers.take(own).shifted(-part.start)
+        rows, inside = space.input_rows(order[part]), saddles.take(own).shifted(-part.start)
         position = take_vectors(particles.position, rows, progress)
         host = Host(
             nearest_image(position - position[0], particles.period),
@@ -45,8 +45,8 @@ def with_grown_subhaloes(
             height[part],
             units.gravity,
         )
-        whole = Mergers(*np.array([[0], [0], [len(rows)]]), *np.zeros((2, 1)))
-        groups = Mergers.joined([whole, inside.take(inside.smaller_significance >= least)])
+        whole = Saddles(*np.array([[0], [0], [len(rows)]]), *np.zeros((2, 1)))
+        groups = Saddles.joined([whole, inside.take(inside.smaller_significance >= least)])
         haloes = grow(host, groups.middle, groups.stop, progress)
         if haloes is None:
             return []
@@ -59,13 +59,13 @@ def with_grown_subhaloes(
     if not grown:
         return found
     attrs = found.attrs | {"grown": True, "lone_peak": None}
-    return found._replace(mergers=Mergers.joined([mergers.take(~replaced), *grown]), attrs=attrs)
+    return found._replace(saddles=Saddles.joined([saddles.take(~replaced), *grown]), attrs=attrs)
 
 
 def _rearranged(
-    haloes: Haloes, groups: Mergers, faint: Mergers, height: np.ndarray, progress: Progress
-) -> tuple[np.ndarray, Mergers]:
-    """The old index at each new one, and the new mergers.
+    haloes: Haloes, groups: Saddles, faint: Saddles, height: np.ndarray, progress: Progress
+) -> tuple[np.ndarray, Saddles]:
+    """The old index at each new one, and the new saddles.
 
     The central halo comes first, and the host's loose particles last. A halo has its main body,
     the rest of its own particles, and then its subhaloes. Within each part, what is left of the
@@ -88,12 +88,12 @@ def _rearranged(
     never = np.full(len(subs), -np.inf)
     inner = np.searchsorted(new_keys, (2 * place[subs] + 1) * 2 * count)
     parts = [
-        Mergers(first, first, stop, never, significance),
-        Mergers(first, inner, stop, significance, never).take(inner > first),
+        Saddles(first, first, stop, never, significance),
+        Saddles(first, inner, stop, significance, never).take(inner > first),
     ]
     if sizes[haloes.central] <= WHOLE * count:
         highest = significance.max(keepdims=True)
-        parts.append(Mergers(np.array([0]), first[:1], stop[:1], highest, never[:1]))
+        parts.append(Saddles(np.array([0]), first[:1], stop[:1], highest, never[:1]))
 
     # For a lower S, a faint group keeps those of its particles that stayed with its peak.
     faint = faint.take(
@@ -102,8 +102,8 @@ def _rearranged(
     middle = np.searchsorted(new_keys, keys[faint.middle])
     stop = np.searchsorted(new_keys, keys[faint.middle] + faint.stop - faint.middle)
     never = np.full(len(stop), -np.inf)
-    parts.append(Mergers(middle, middle, stop, never, faint.smaller_significance))
-    return old, Mergers.joined(parts)
+    parts.append(Saddles(middle, middle, stop, never, faint.smaller_significance))
+    return old, Saddles.joined(parts)
 
 
 def _depth_first(haloes: Haloes, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

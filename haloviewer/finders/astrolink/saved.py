@@ -6,7 +6,7 @@ from haloviewer.model.run import Run
 from haloviewer.model.saved_checks import SavedValues
 
 
-def check_mergers(run: Run, saved: SavedValues) -> None:
+def check_saddles(run: Run, saved: SavedValues) -> None:
     count = len(run.result.order)
     start = saved.array("start", np.int64, low=0, high=count)
     middle, stop = (saved.array(n, np.int64, len(start), 0, count) for n in ("middle", "stop"))

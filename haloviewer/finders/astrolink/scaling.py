@@ -6,8 +6,8 @@ import numpy as np
 
 from haloviewer.base.progress import Muted, Progress
 from haloviewer.finders.astrolink.lone_peak import lone_peak
-from haloviewer.finders.astrolink.mergers import automatic_s, weigh_mergers
 from haloviewer.finders.astrolink.ordering import order_whole
+from haloviewer.finders.astrolink.saddles import automatic_s, weigh_saddles
 from haloviewer.finders.shared.spreads import centred_sample, median_spreads
 from haloviewer.spatial.chunked import CHUNK
 from haloviewer.spatial.threads import in_chunks
@@ -56,11 +56,11 @@ def best_scaling(
         """The sum of the clusters' significances beyond what chance may give."""
         turned = scaling.turned(sample, quiet)
         test = order_whole(turned, period, scaling.scale, None, neighbours, True, quiet)
-        mergers, least = weigh_mergers(test, quiet), automatic_s(test)
-        _, of_peak = lone_peak(test, mergers, least) or (0, 0.0)
+        saddles, least = weigh_saddles(test, quiet), automatic_s(test)
+        _, of_peak = lone_peak(test, saddles, least) or (0, 0.0)
         return float(
             np.maximum(
-                np.append(mergers.smaller_significance, of_peak) - least - _BY_CHANCE, 0
+                np.append(saddles.smaller_significance, of_peak) - least - _BY_CHANCE, 0
             ).sum()
         )
 

@@ -2,7 +2,7 @@
 
 1. scale the features (`scaling`);
 2. order the points, as a whole or in each field halo (`ordering`);
-3. test each group against noise (`mergers`);
+3. test each group against noise (`saddles`);
 4. find the outer edges: of haloes, of a lone peak, of the body that fills the data (`extents`);
 5. let bound subhaloes grow past their saddles (`regrouping`).
 """
@@ -16,9 +16,9 @@ from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Progress
 from haloviewer.finders.astrolink import beta_fit, extents, ordering, scaling
 from haloviewer.finders.astrolink.lone_peak import foot_of_lone_peak
-from haloviewer.finders.astrolink.mergers import S_IN_HALOES, Mergers, automatic_s, weigh_mergers
 from haloviewer.finders.astrolink.poisson import PoissonTest
 from haloviewer.finders.astrolink.regrouping import with_grown_subhaloes
+from haloviewer.finders.astrolink.saddles import S_IN_HALOES, Saddles, automatic_s, weigh_saddles
 from haloviewer.finders.fof.field_haloes import (
     FieldHaloes,
     field_haloes,
@@ -82,14 +82,14 @@ def search(space: FeatureSpace, settings: Values, progress: Progress) -> SearchR
     attrs |= {} if ordered.adaptive is None else {"adaptive": ordered.adaptive}
 
     progress.stage("Weighing the groups")
-    mergers = weigh_mergers(test, progress)
+    saddles = weigh_saddles(test, progress)
     if fit != "poisson":
-        found = _against_own_groups(test, mergers, fit, (k_den, k_link), progress)
+        found = _against_own_groups(test, saddles, fit, (k_den, k_link), progress)
     elif haloes:
-        found = extents.Extents(mergers, {"S": S_IN_HALOES}, [])
+        found = extents.Extents(saddles, {"S": S_IN_HALOES}, [])
     else:
         names, unscaled = vector_names(space)[varies], ordered.adaptive == 0
-        found = extents.find_extents(space, test, mergers, names, unscaled, progress)
+        found = extents.find_extents(space, test, saddles, names, unscaled, progress)
     if haloes:
         found = found._replace(hosts=haloes.edges, significance=np.inf)
     if fit == "poisson":
@@ -97,7 +97,7 @@ def search(space: FeatureSpace, settings: Values, progress: Progress) -> SearchR
     found = extents.with_hosts(space, found)
 
     progress.check()
-    arrays = found.mergers.take(np.argsort(found.mergers.middle))._asdict()
+    arrays = found.saddles.take(np.argsort(found.saddles.middle))._asdict()
     notices += ordered.notices + (found.notices if count > k_den else [])
     rows, attrs = space.input_rows(order), attrs | found.attrs
     return SearchResult(rows, height, ordered.label, arrays, attrs, tuple(notices))
@@ -166,16 +166,16 @@ def _label_in_haloes(space: FeatureSpace) -> str:
 def _without_groups(
     space: FeatureSpace, haloes: FieldHaloes, attrs: dict[str, Json], notices: list[str]
 ) -> SearchResult:
-    none = Mergers(*np.zeros((3, 0), np.int64), *np.zeros((2, 0)))
+    none = Saddles(*np.zeros((3, 0), np.int64), *np.zeros((2, 0)))
     order, height = space.input_rows(haloes.order), np.zeros(len(space.points), np.float32)
     attrs = attrs | {"S": S_IN_HALOES, "lone_peak_foot": None}
     return SearchResult(order, height, _label_in_haloes(space), none._asdict(), attrs, (*notices,))
 
 
 def _against_own_groups(
-    test: PoissonTest, mergers: Mergers, fit: str, neighbours: tuple[int, int], progress: Progress
+    test: PoissonTest, saddles: Saddles, fit: str, neighbours: tuple[int, int], progress: Progress
 ) -> extents.Extents:
-    """`mergers` are those against random points, which show whether the fit is sound."""
+    """`saddles` are those against random points, which show whether the fit is sound."""
     groups, k_den, box = test.groups, neighbours[0], np.ones(len(test.period))
 
     def random_groups() -> Aggregation:
@@ -190,7 +190,7 @@ def _against_own_groups(
         "lone_peak_foot": foot_of_lone_peak(groups, k_den) if whole else None,
         "beta_a": fitted.model.a,
         "beta_b": fitted.model.b,
-        "misfit": beta_fit.misfit(fitted, mergers.smaller_significance, automatic_s(test)),
+        "misfit": beta_fit.misfit(fitted, saddles.smaller_significance, automatic_s(test)),
     }
-    mergers = Mergers(groups.start, groups.middle, groups.stop, fitted.larger, fitted.smaller)
-    return extents.Extents(mergers, attrs, list(fitted.notices))
+    saddles = Saddles(groups.start, groups.middle, groups.stop, fitted.larger, fitted.smaller)
+    return extents.Extents(saddles, attrs, list(fitted.notices))

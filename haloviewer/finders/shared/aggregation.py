@@ -67,9 +67,7 @@ def aggregate_basins(basins: Basins, progress: Progress) -> Aggregation:
 
     # The basins of rows are not needed again, so their array takes the offsets in the lists.
     offsets = basins.of_row
-    (_, _, _, joins, peaks), linked_count, list_start = _merge_all(
-        basins, lists, offsets, progress
-    )
+    (_, _, _, joins, peaks), linked_count, list_start = _merge_all(basins, lists, offsets, progress)
     progress.check()
     order, log_density = np.empty(count, np.int32), np.empty(count, np.float32)
 

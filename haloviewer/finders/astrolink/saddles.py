@@ -1,4 +1,4 @@
-"""The significance and the extent of both groups of every merger, against random points."""
+"""The significance and the extent of both groups of every saddle, against random points."""
 
 import math
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from haloviewer.spatial.threads import map_chunks
 FALSE_ALARMS = 0.02  # the share of data sets of pure noise in which a group passes the automatic S
 S_IN_HALOES = 3.7  # 1 group of noise in 9,000 passes
 WHOLE = 0.8  # a part with this share of the points of a whole is the same thing
-MAJOR = 0.25  # the least ratio of sizes in a major merger
+MAJOR = 0.25  # the least ratio of sizes of two groups that count as alike
 _EVEN = 2.5  # about twice the noise of ln(density), times the root of k_den
 _NEVER_BY_CHANCE = 2.0  # an excess that is not worth testing
 _AS_SIGNIFICANT, _MUCH_SMALLER = 0.9, 0.75
@@ -28,7 +28,7 @@ _GROUPS_PER_TASK = 1 << 13
 _BULK, _SHIFTS = 0.3, (-0.15, 0.7)
 
 
-class Mergers(NamedTuple):
+class Saddles(NamedTuple):
     """The larger group `start..middle` and the smaller `middle..stop`, under their saved names."""
 
     start: np.ndarray
@@ -37,10 +37,10 @@ class Mergers(NamedTuple):
     larger_significance: np.ndarray  # -inf where the group is no cluster at any S
     smaller_significance: np.ndarray
 
-    def take(self, which: np.ndarray | slice) -> "Mergers":
-        return Mergers(*(each[which] for each in self))
+    def take(self, which: np.ndarray | slice) -> "Saddles":
+        return Saddles(*(each[which] for each in self))
 
-    def shifted(self, by: int) -> "Mergers":
+    def shifted(self, by: int) -> "Saddles":
         return self._replace(start=self.start + by, middle=self.middle + by, stop=self.stop + by)
 
     def nearest_gap(self, index: int) -> int:
@@ -50,8 +50,8 @@ class Mergers(NamedTuple):
         return int(before if index - before <= after - index else after)
 
     @staticmethod
-    def joined(parts: Sequence["Mergers"]) -> "Mergers":
-        return Mergers(*map(np.concatenate, zip(*parts, strict=True)))
+    def joined(parts: Sequence["Saddles"]) -> "Saddles":
+        return Saddles(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def automatic_s(test: PoissonTest) -> float:
@@ -61,7 +61,7 @@ def automatic_s(test: PoissonTest) -> float:
     return max(float(-special.ndtri(FALSE_ALARMS / (len(test.groups.start) + 1))), 3.0)
 
 
-def weigh_mergers(test: PoissonTest, progress: Progress) -> Mergers:
+def weigh_saddles(test: PoissonTest, progress: Progress) -> Saddles:
     """A main body is a cluster only because the smaller group is one, so it is rated no higher."""
     groups = test.groups
     start, middle, stop = groups.start, groups.middle, groups.stop.copy()
@@ -78,7 +78,7 @@ def weigh_mergers(test: PoissonTest, progress: Progress) -> Mergers:
     # An even field hangs together below its mean density, and is no body for that.
     even = larger_excess < _EVEN / math.sqrt(test.k_den)
     larger[even & (stop - middle < MAJOR * (middle - start))] = -np.inf
-    # Past the first, the larger side of an unlinked merger is a heap of unrelated parts.
+    # Past the first, the larger side of an unlinked saddle is a heap of unrelated parts.
     apart = np.flatnonzero(~groups.linked)
     larger[np.delete(apart, np.unique(start[apart], return_index=True)[1])] = -np.inf
 
@@ -105,7 +105,7 @@ def weigh_mergers(test: PoissonTest, progress: Progress) -> Mergers:
     smaller = np.where(
         stop - middle < test.k_link, np.minimum(smaller, shift + _UNRESOLVED), smaller
     )
-    return Mergers(
+    return Saddles(
         start,
         middle,
         stop,
@@ -121,7 +121,7 @@ def _cores(
     excess: np.ndarray,
     least: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The mergers at which branches should end, those at which they do, and the significances.
+    """The saddles at which branches should end, those at which they do, and the significances.
 
     On an even field a clump gathers a patch of noise before it meets a larger one, which would
     swell it and could hide it.
