@@ -1,4 +1,4 @@
-"""The nine clusters of Oliver et al. (2021), printed as the table of docs/reference/finders.md."""
+"""The nine clusters of Oliver et al. (2021), for docs/methods/published-finders.md."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Physical properties of any cluster or selection. See docs/reference/properties.md."""
+"""Physical properties of any cluster or selection. See docs/methods/properties.md."""
 
 import threading
 from collections.abc import Sequence
