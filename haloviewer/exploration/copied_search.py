@@ -30,7 +30,7 @@ def copied_search(explored: ExploredRun, thresholds: Values) -> Search:
     search = Search.of(run, thresholds)
     given = ((p, search.values.get(p.name, p.default)) for p in run.finder.parameters)
     search = replace(search, values={p.name: value for p, value in given if value != p.default})
-    if uses_borrowed(run, run.where):
+    if run.where and not _has_plain_filter(run):
         search = replace(search, within=Where())
     elif inside and can_be_scripted(inside.outer.run):
         outer = copied_search(inside.outer, inside.thresholds)
@@ -38,6 +38,14 @@ def copied_search(explored: ExploredRun, thresholds: Values) -> Search:
     elif (run.where and not inside) or _searched_all(run):
         return search
     return search.inside(Rows.at(run.result.order, run.particles))
+
+
+def _has_plain_filter(run: Run) -> bool:
+    """Whether the file alone gives its columns. Format 2 did not save what a filter borrowed."""
+    particles = run.particles
+    if uses_borrowed(run, run.where) or run.as_searched.lacks(run.where):
+        return False
+    return particles.measured.isdisjoint(particles.columns_in([run.where]))
 
 
 def _searched_all(run: Run) -> bool:

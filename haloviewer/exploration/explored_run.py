@@ -14,7 +14,7 @@ import numpy as np
 
 from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Progress
-from haloviewer.exploration.marks import NO_MARKS, SeriesMarks
+from haloviewer.exploration.tracking import NO_TRACKING, Tracking
 from haloviewer.model.parameters import Values
 from haloviewer.model.run import Clusters, Run
 from haloviewer.model.subset import Context, Rows, Subset
@@ -56,7 +56,7 @@ class ExploredRun:
     view: View = field(default_factory=View)
     inside: Inside | None = None
     against: RunId | str | None = None  # the run or the column that it is compared with
-    marks: SeriesMarks = NO_MARKS  # the work in the other snapshots of a series
+    tracking: Tracking = NO_TRACKING  # the work in the other snapshots of a series
     earlier_release: bool = False  # whether it was searched by one, and then saved
     id: RunId = field(default_factory=partial(next, _ids))
 

@@ -11,7 +11,7 @@ from haloviewer.analysis.compare.overlaps import subtree_totals
 from haloviewer.analysis.trees.merger_links import tracking_ids
 from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Progress
-from haloviewer.exploration.marks import SELECTION_FIELDS, TEXT_FIELDS, Mark, run_digest
+from haloviewer.exploration.tracking import SELECTION_FIELDS, TEXT_FIELDS, TrackedItem, run_digest
 from haloviewer.model import index_ranges
 from haloviewer.model.matching import SortedIds, match_ids
 from haloviewer.model.run import Clusters, Run
@@ -27,32 +27,32 @@ _NO_IDS = np.empty(0, np.int64)
 @dataclass(frozen=True)
 class Followed:
     fields: dict[str, Any]  # of the new snapshot's view
-    marks: tuple[Mark, ...]
+    items: tuple[TrackedItem, ...]
     trouble: str  # for the user
 
 
 def follow_view(
-    before: Clusters, view: View, marks: Sequence[Mark], after: Clusters, progress: Progress
+    before: Clusters, view: View, items: Sequence[TrackedItem], after: Clusters, progress: Progress
 ) -> Followed:
-    """`marks` are those with which `view` began. A halo that is not found keeps its mark."""
+    """`items` are those with which `view` began. A halo that is not found keeps its item."""
     old, new = _Haloes(before, progress), _Haloes(after, progress)
     fields: dict[str, Any] = {}
-    kept: list[Mark] = []
+    kept: list[TrackedItem] = []
     for field in TEXT_FIELDS:
-        own = list(_edited_texts(field, view, [m for m in marks if m.field == field], old))
+        own = list(_edited_texts(field, view, [m for m in items if m.field == field], old))
         fields[field], own = _place_texts(own, old, new)
         kept += own
     for field in SELECTION_FIELDS:
         selection: Subset = getattr(view, field)
-        own = _edited_selection(field, selection, [m for m in marks if m.field == field], old)
-        own = [_sought(mark, old, new) for mark in own]
+        own = _edited_selection(field, selection, [m for m in items if m.field == field], old)
+        own = [_sought(item, old, new) for item in own]
         whole = not own and selection.is_root(before)
         placed = Rows.all_of(after) if whole else _selection_of(own, new)
         fields[field] = picked(placed.keys, selection.scope, placed.fixed)
         kept += own
     lost = any(
-        mark.field == "selection" and mark.ranges is None and new.digest not in mark.keys
-        for mark in kept
+        item.field == "selection" and item.ranges is None and new.digest not in item.keys
+        for item in kept
     )
     note = "A followed cluster is not found here. It is still sought at other times." * lost
     return Followed(fields, tuple(kept), old.trouble or new.trouble or note)
@@ -132,9 +132,9 @@ class _Haloes:
     def is_main_body(self, cluster: int) -> bool:
         return cluster >= 0 and bool(self.clusters.main_body[cluster])
 
-    def has_as_whole(self, mark: Mark) -> bool:
-        """Unless it stands for a main body here, a mark is for a whole halo."""
-        return not self.is_main_body(self.cluster(mark.keys.get(self.digest)))
+    def has_as_whole(self, item: TrackedItem) -> bool:
+        """Unless it stands for a main body here, an item is for a whole halo."""
+        return not self.is_main_body(self.cluster(item.keys.get(self.digest)))
 
     def match(self, ids: np.ndarray, whole: bool) -> tuple[int | None, int]:
         """The key of the cluster that carries these particles on, and how many of them it has.
@@ -158,101 +158,103 @@ class _Haloes:
         code = hues_of(self.clusters.run).codes(self.clusters)[cluster]
         return palette_for(THEMES["dark"], ()).hex(code)
 
-    def new_mark(self, field: str, key: int, value: str = "") -> Mark:
-        return Mark(field, value, self.ids_in(key), {self.digest: key})
+    def new_item(self, field: str, key: int, value: str = "") -> TrackedItem:
+        return TrackedItem(field, value, self.ids_in(key), {self.digest: key})
 
 
-def _edited_texts(field: str, view: View, marks: list[Mark], here: _Haloes) -> Iterator[Mark]:
-    """The marks of names or of colours, with the user's changes in this snapshot."""
+def _edited_texts(
+    field: str, view: View, items: list[TrackedItem], here: _Haloes
+) -> Iterator[TrackedItem]:
+    """The items of names or of colours, with the user's changes in this snapshot."""
     texts: dict[int, str] = dict(getattr(view, field))
-    marked = {mark.keys.get(here.digest) for mark in marks} & texts.keys()
-    for mark in marks:
-        key = mark.keys.get(here.digest)
+    tracked = {item.keys.get(here.digest) for item in items} & texts.keys()
+    for item in items:
+        key = item.keys.get(here.digest)
         if key is None:
-            yield mark
-        elif key in texts or (field == "colours" and here.own_colour(key) in (mark.value, None)):
+            yield item
+        elif key in texts or (field == "colours" and here.own_colour(key) in (item.value, None)):
             ids = here.ids_in(key)
-            marked.add(key)
-            yield replace(mark, value=texts.get(key, mark.value), ids=ids if len(ids) else mark.ids)
+            tracked.add(key)
+            yield replace(item, value=texts.get(key, item.value), ids=ids if len(ids) else item.ids)
     if field == "colours":
         # A selected halo is easier to watch if it keeps its colour.
         for key in view.selection.keys[:_MOST_KEEPING_COLOUR]:
             if key not in texts and (colour := here.own_colour(key)):
                 texts[key] = colour
-    yield from (here.new_mark(field, key, texts[key]) for key in texts if key not in marked)
+    yield from (here.new_item(field, key, texts[key]) for key in texts if key not in tracked)
 
 
 def _place_texts(
-    marks: list[Mark], old: _Haloes, new: _Haloes
-) -> tuple[dict[int, str], list[Mark]]:
+    items: list[TrackedItem], old: _Haloes, new: _Haloes
+) -> tuple[dict[int, str], list[TrackedItem]]:
     """A halo has one name, and does not get that of a smaller one which fell into it."""
-    taken = {mark.keys.get(new.digest) for mark in marks}
-    absent = [mark for mark in marks if new.cluster(mark.keys.get(new.digest)) < 0]
-    matches = {mark: new.match(mark.ids, old.has_as_whole(mark)) for mark in absent}
-    found: dict[Mark, Mark] = {}
-    for mark, (key, shared) in sorted(matches.items(), key=lambda item: -item[1][1]):
+    taken = {item.keys.get(new.digest) for item in items}
+    absent = [item for item in items if new.cluster(item.keys.get(new.digest)) < 0]
+    matches = {item: new.match(item.ids, old.has_as_whole(item)) for item in absent}
+    found: dict[TrackedItem, TrackedItem] = {}
+    for item, (key, shared) in sorted(matches.items(), key=lambda item: -item[1][1]):
         if key is None or key in taken:
             continue
-        ids, was = new.ids_in(key), mark.keys.get(old.digest)
+        ids, was = new.ids_in(key), item.keys.get(old.digest)
         if 2 * shared > len(ids) or (
-            was is not None and old.match(ids, old.has_as_whole(mark))[0] == was
+            was is not None and old.match(ids, old.has_as_whole(item))[0] == was
         ):
             taken.add(key)
-            found[mark] = replace(mark, keys={**mark.keys, new.digest: key})
-    marks = [found.get(mark, mark) for mark in marks]
-    placed = ((mark.keys[new.digest], mark) for mark in marks if new.digest in mark.keys)
+            found[item] = replace(item, keys={**item.keys, new.digest: key})
+    items = [found.get(item, item) for item in items]
+    placed = ((item.keys[new.digest], item) for item in items if new.digest in item.keys)
     texts = {
-        key: mark.value
-        for key, mark in placed
-        if mark.field != "colours" or mark.value != new.own_colour(key)
+        key: item.value
+        for key, item in placed
+        if item.field != "colours" or item.value != new.own_colour(key)
     }
-    return texts, marks
+    return texts, items
 
 
 def _edited_selection(
-    field: str, selection: Subset, marks: list[Mark], here: _Haloes
-) -> list[Mark]:
-    """The marks of one of the view's selections, with the user's changes in this snapshot."""
-    given = _selection_of(marks, here)
+    field: str, selection: Subset, items: list[TrackedItem], here: _Haloes
+) -> list[TrackedItem]:
+    """The items of one of the view's selections, with the user's changes in this snapshot."""
+    given = _selection_of(items, here)
     if picked(given.keys, selection.scope, given.fixed) != selection:
         if selection.is_root(here.clusters):
             return []
-        earlier, marks = marks, []
-        haloes = [mark for mark in earlier if mark.ranges is None]
+        earlier, items = items, []
+        haloes = [item for item in earlier if item.ranges is None]
         for key in selection.keys:
-            same = [mark for mark in haloes if mark.keys.get(here.digest) == key]
-            marks += same or [here.new_mark(field, key)]
+            same = [item for item in haloes if item.keys.get(here.digest) == key]
+            items += same or [here.new_item(field, key)]
         if field == "hidden" and selection:  # hiding one more does not show the others
-            marks += [mark for mark in haloes if here.digest not in mark.keys]
+            items += [item for item in haloes if here.digest not in item.keys]
         if len(selection.fixed):
             ids = here.ids_at(index_ranges.indices_of(selection.fixed))
-            marks.append(Mark(field, "", ids, {here.digest: -1}, selection.fixed))
-    return [_with_present_ids(mark, here) for mark in marks]
+            items.append(TrackedItem(field, "", ids, {here.digest: -1}, selection.fixed))
+    return [_with_present_ids(item, here) for item in items]
 
 
-def _with_present_ids(mark: Mark, here: _Haloes) -> Mark:
+def _with_present_ids(item: TrackedItem, here: _Haloes) -> TrackedItem:
     """A halo that has fallen into a larger one is still sought by its own particles."""
-    if mark.ranges is not None or here.digest not in mark.keys:
-        return mark
-    ids = here.ids_in(mark.keys[here.digest])
-    same = not len(mark.ids) or 2 * np.isin(ids, mark.ids, assume_unique=True).sum() > len(ids)
-    return replace(mark, ids=ids) if same else mark
+    if item.ranges is not None or here.digest not in item.keys:
+        return item
+    ids = here.ids_in(item.keys[here.digest])
+    same = not len(item.ids) or 2 * np.isin(ids, item.ids, assume_unique=True).sum() > len(ids)
+    return replace(item, ids=ids) if same else item
 
 
-def _sought(mark: Mark, old: _Haloes, here: _Haloes) -> Mark:
-    if mark.ranges is not None or here.cluster(mark.keys.get(here.digest)) >= 0:
-        return mark
-    key = here.match(mark.ids, old.has_as_whole(mark))[0]
-    return mark if key is None else replace(mark, keys={**mark.keys, here.digest: key})
+def _sought(item: TrackedItem, old: _Haloes, here: _Haloes) -> TrackedItem:
+    if item.ranges is not None or here.cluster(item.keys.get(here.digest)) >= 0:
+        return item
+    key = here.match(item.ids, old.has_as_whole(item))[0]
+    return item if key is None else replace(item, keys={**item.keys, here.digest: key})
 
 
-def _selection_of(marks: list[Mark], here: _Haloes) -> Subset:
+def _selection_of(items: list[TrackedItem], here: _Haloes) -> Subset:
     keys, fixed = [], index_ranges.EMPTY
-    for mark in marks:
-        if mark.ranges is None:
-            keys += [mark.keys[here.digest]] if here.digest in mark.keys else []
-        elif here.digest in mark.keys:
-            fixed = mark.ranges.clip(max=len(here.clusters.run.result.order))  # it may be damaged
+    for item in items:
+        if item.ranges is None:
+            keys += [item.keys[here.digest]] if here.digest in item.keys else []
+        elif here.digest in item.keys:
+            fixed = item.ranges.clip(max=len(here.clusters.run.result.order))  # it may be damaged
         else:
-            fixed = Rows.at(here.rows_of(mark.ids), here.clusters).fixed
+            fixed = Rows.at(here.rows_of(item.ids), here.clusters).fixed
     return picked(tuple(dict.fromkeys(keys)), "subtree", fixed)

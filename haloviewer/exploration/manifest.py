@@ -31,8 +31,8 @@ class InsideEntry(TypedDict):
     title: str
 
 
-class MarkEntry(TypedDict):
-    """Its ids and then its ranges follow those of the mark before it, in the run's `marks`."""
+class TrackedItemEntry(TypedDict):
+    """Its ids and then its ranges follow those of the item before it, in the run's `marks`."""
 
     field: str
     value: str
@@ -70,7 +70,7 @@ class RunEntry(TypedDict):
     view: dict[str, Json]
     against: int | str | None  # a run's number or a column's name
     inside: InsideEntry | None
-    marks: NotRequired[list[MarkEntry]]
+    marks: NotRequired[list[TrackedItemEntry]]
     left_runs: NotRequired[list[str]]
     membership: NotRequired[MembershipEntry]
     # The columns that the run searched and the data lack, in the order of its group `borrowed`.

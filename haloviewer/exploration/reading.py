@@ -17,8 +17,8 @@ from haloviewer.exploration.contents import FORMAT, FORMAT_VERSION, SUFFIX, Expl
 from haloviewer.exploration.data import DataChanged, DataMissing, read_array, restore_data
 from haloviewer.exploration.explored_run import ExploredRun, Inside
 from haloviewer.exploration.manifest import Manifest, RunEntry
-from haloviewer.exploration.marks import NO_MARKS, Mark, SeriesMarks, run_digest
 from haloviewer.exploration.membership import read_membership
+from haloviewer.exploration.tracking import NO_TRACKING, TrackedItem, Tracking, run_digest
 from haloviewer.finders import get_finder
 from haloviewer.model.parameters import Values, parse_values
 from haloviewer.model.particles import Column, Particles
@@ -151,8 +151,11 @@ class _Reader:
     def _explored_run(self, number: int, entry: RunEntry, particles: Particles) -> ExploredRun:
         name, group = f"run {number + 1}", self._file[f"runs/{number}"]
         run = _run(entry, group, particles)
+        run.inputs = (
+            _inputs(entry, group, run) if "borrowed" in entry else self._guessed_inputs(run)
+        )
         thresholds = self._thresholds(run, entry.get("thresholds", {}), name)
-        view, inside, marks = View(), None, NO_MARKS
+        view, inside, tracking = View(), None, NO_TRACKING
         with self._or_left_out(f"The stability and probabilities of {name}", "membership"):
             if membership := entry.get("membership"):
                 run.membership = read_membership(membership, group, run)
@@ -169,7 +172,9 @@ class _Reader:
                     str(saved["title"]),
                 )
         with self._or_left_out(f"The work of {name} in other snapshots", "list of haloes"):
-            marks = SeriesMarks(_marks(entry, group, run), tuple(entry.get("left_runs", ())))
+            tracking = Tracking(
+                _tracked_items(entry, group, run), tuple(entry.get("left_runs", ()))
+            )
         if not run.membership and "borrowed" not in entry:
             # Format 2 let any run show what the latest test had measured.
             shown = particles.inputs_of(view.columns())
@@ -177,7 +182,21 @@ class _Reader:
         if run.membership:
             run.set_membership(run.membership)
         earlier = entry.get("earlier_release", int(self._file.attrs["format_version"]) < 3)
-        return ExploredRun(run, thresholds, view, inside, None, marks, bool(earlier))
+        return ExploredRun(run, thresholds, view, inside, None, tracking, bool(earlier))
+
+    def _guessed_inputs(self, run: Run) -> dict[str, Column]:
+        """Format 2 does not say whose test a run used. Take the one that gives its rows."""
+        particles, texts = run.particles, [*run.features, run.where]
+        inputs = particles.inputs_of(texts)
+        if not run.where or particles.measured.isdisjoint(inputs):
+            return inputs
+        for other in (each.run for each in self._runs.values() if each.run.particles is particles):
+            if other.membership:
+                other.set_membership(other.membership)  # the latest test is the last to be tried
+                with suppress(InputError):
+                    if np.array_equal(particles.passing(run.where), run.sorted_index >= 0):
+                        inputs = particles.inputs_of(texts)
+        return inputs
 
     def _thresholds(self, run: Run, saved: Values, name: str) -> Values:
         """The first release also saved values that it had refused."""
@@ -214,26 +233,26 @@ def _accepted(run: Run, given: Values) -> Values:
     return thresholds
 
 
-def _marks(entry: RunEntry, group: "h5py.Group", run: Run) -> tuple[Mark, ...]:
+def _tracked_items(entry: RunEntry, group: "h5py.Group", run: Run) -> tuple[TrackedItem, ...]:
     if not entry.get("marks"):
         return ()
     saved = SavedValues({"marks": read_array(group["marks"])}, {})
-    marks, rest = [], saved.array("marks", np.int64)
-    lengths = [length or 0 for mark in entry["marks"] for length in (mark["ids"], mark["ranges"])]
+    items, rest = [], saved.array("marks", np.int64)
+    lengths = [length or 0 for item in entry["marks"] for length in (item["ids"], item["ranges"])]
     saved.require(min(lengths) >= 0 and sum(lengths) == len(rest), "marks", "has the wrong length")
-    for mark in entry["marks"]:
-        ids, rest = rest[: mark["ids"]], rest[mark["ids"] :]
+    for item in entry["marks"]:
+        ids, rest = rest[: item["ids"]], rest[item["ids"] :]
         ranges = None
-        if mark["ranges"] is not None:
-            ranges, rest = rest[: mark["ranges"]], rest[mark["ranges"] :]
-        keys = {str(digest): int(key) for digest, key in mark["keys"].items()}
+        if item["ranges"] is not None:
+            ranges, rest = rest[: item["ranges"]], rest[item["ranges"] :]
+        keys = {str(digest): int(key) for digest, key in item["keys"].items()}
         if ranges is not None:
             # They may belong to the run of another snapshot, whose size is not known here.
             count = len(run.result.order) if run_digest(run) in keys else 2**31
             ascending = (np.diff(ranges, prepend=0, append=count) >= 0).all()
             saved.require(ascending and len(ranges) % 2 == 0, "marks", "holds a wrong selection")
-        marks.append(Mark(str(mark["field"]), str(mark["value"]), ids, keys, ranges))
-    return tuple(marks)
+        items.append(TrackedItem(str(item["field"]), str(item["value"]), ids, keys, ranges))
+    return tuple(items)
 
 
 def _run(entry: RunEntry, group: "h5py.Group", particles: Particles) -> Run:
@@ -254,12 +273,10 @@ def _run(entry: RunEntry, group: "h5py.Group", particles: Particles) -> Run:
     features, defaults = tuple(map(str, entry["features"])), dict(entry["defaults"])
     run = Run(particles, finder, features, settings, result, defaults)
     run.check_saved()
-    run.inputs = _inputs(entry, group, run)
     return run
 
 
 def _inputs(entry: RunEntry, group: "h5py.Group", run: Run) -> dict[str, Column]:
-    """A file that does not list what a run borrowed leaves it the latest test before it."""
     texts, borrowed = [*run.features, run.where], {}
     for at, name in enumerate(entry.get("borrowed", ())):
         values = read_array(group[f"borrowed/{at}"])

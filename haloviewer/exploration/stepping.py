@@ -10,7 +10,7 @@ from haloviewer.base.periodic import about_middle
 from haloviewer.base.progress import Progress
 from haloviewer.exploration.explored_run import ExploredRun
 from haloviewer.exploration.following import follow_view
-from haloviewer.exploration.marks import Mark
+from haloviewer.exploration.tracking import TrackedItem
 from haloviewer.model import index_ranges
 from haloviewer.model.run import Clusters
 from haloviewer.model.subset import Subset
@@ -30,15 +30,17 @@ class Stepped(NamedTuple):
 
 def step(explored: ExploredRun, before: Clusters, after: Clusters, progress: Progress) -> Stepped:
     """The user's work on the clusters `before`, followed to those `after` by the particles' ids."""
-    followed = follow_view(before, explored.view, explored.marks.marks, after, progress)
+    followed = follow_view(before, explored.view, explored.tracking.items, after, progress)
     view = replace(stepped_view(explored.view), **followed.fields)
     # Another run is of one snapshot only, but a column is of all.
     against = explored.against if isinstance(explored.against, str) else None
-    marks = replace(explored.marks, marks=followed.marks)
-    arrived = ExploredRun(after.run, explored.thresholds, view, marks=marks).changed(
+    tracking = replace(explored.tracking, items=followed.items)
+    arrived = ExploredRun(after.run, explored.thresholds, view, tracking=tracking).changed(
         against=against
     )
-    return Stepped(arrived, followed_centre(view.selection, after, marks.marks), followed.trouble)
+    return Stepped(
+        arrived, followed_centre(view.selection, after, tracking.items), followed.trouble
+    )
 
 
 def stepped_view(view: View) -> View:
@@ -53,11 +55,11 @@ def centred(view: View, centre: Point | None) -> View:
 
 
 def followed_centre(
-    selection: Subset, clusters: Clusters, marks: Sequence[Mark] = ()
+    selection: Subset, clusters: Clusters, items: Sequence[TrackedItem] = ()
 ) -> Point | None:
     """The core of the first selected halo, or of a lasso's particles; None for nothing or all.
 
-    Where the finder has lost the halo, it is that of the particles that its mark remembers.
+    Where the finder has lost the halo, it is that of the particles that its item remembers.
     """
     run = clusters.run
     if selection.is_root(clusters):
@@ -69,7 +71,7 @@ def followed_centre(
         else index_ranges.sample(selection.fixed, _SAMPLE)
     )
     rows = run.result.order[indices]
-    lost = [mark.ids for mark in marks if mark.field == "selection"]
+    lost = [item.ids for item in items if item.field == "selection"]
     if not len(rows) and lost and "id" in run.particles.columns:
         rows = np.flatnonzero(np.isin(run.particles.ids, lost[0]))
     points = take_vectors(run.particles.position, rows[:: len(rows) // _SAMPLE + 1], Progress())

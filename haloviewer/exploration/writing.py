@@ -11,9 +11,9 @@ from haloviewer.base.version import VERSION
 from haloviewer.exploration.contents import FORMAT, FORMAT_VERSION, Exploration
 from haloviewer.exploration.data import describe_data, relative_path, write_array
 from haloviewer.exploration.explored_run import ExploredRun
-from haloviewer.exploration.manifest import Manifest, MarkEntry, RunEntry
-from haloviewer.exploration.marks import Mark
+from haloviewer.exploration.manifest import Manifest, RunEntry, TrackedItemEntry
 from haloviewer.exploration.membership import write_membership
+from haloviewer.exploration.tracking import TrackedItem
 from haloviewer.view.json_values import subset_to_json
 from haloviewer.view.view_json import view_to_json
 
@@ -70,18 +70,18 @@ def save_exploration(
             for name, values in {"order": result.order, "height": result.height, **arrays}.items():
                 progress.advance(number / len(explored_runs))
                 write_array(group, name, values)
-            if marks := explored.marks.marks:
-                parts = [part for m in marks for part in (m.ids, m.ranges) if part is not None]
+            if items := explored.tracking.items:
+                parts = [part for m in items for part in (m.ids, m.ranges) if part is not None]
                 write_array(group, "marks", np.concatenate(parts, dtype=np.int64))
 
 
-def _describe_mark(mark: Mark) -> MarkEntry:
+def _describe_item(item: TrackedItem) -> TrackedItemEntry:
     return {
-        "field": mark.field,
-        "value": mark.value,
-        "keys": dict(mark.keys),
-        "ids": len(mark.ids),
-        "ranges": None if mark.ranges is None else len(mark.ranges),
+        "field": item.field,
+        "value": item.value,
+        "keys": dict(item.keys),
+        "ids": len(item.ids),
+        "ranges": None if item.ranges is None else len(item.ranges),
     }
 
 
@@ -108,8 +108,8 @@ def _describe(explored: ExploredRun, explored_runs: list[ExploredRun], data: int
             "selection": subset_to_json(inside.selection),
             "title": inside.title,
         },
-        "marks": [_describe_mark(mark) for mark in explored.marks.marks],
+        "marks": [_describe_item(item) for item in explored.tracking.items],
         "borrowed": run.borrowed,
         "earlier_release": explored.earlier_release,
-        "left_runs": list(explored.marks.left_runs),
+        "left_runs": list(explored.tracking.left_runs),
     }

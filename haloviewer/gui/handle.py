@@ -20,7 +20,7 @@ class WindowHandle:
     Attributes
     ----------
     clusters : Clusters or None
-        The run on show, cut at its present thresholds. None if nothing has been searched.
+        The current run, cut at its present thresholds. None if nothing has been searched.
     selection : numpy.ndarray
         The input rows of the selected particles, ascending.
     """

@@ -57,7 +57,7 @@ class Film:
         self._against = outer.against if isinstance(outer.against, str) else None
 
     def still(self, settings: FilmSettings, framing: Framing, progress: Progress) -> PlotContext:
-        """The frame of the snapshot on show."""
+        """The frame of the current snapshot."""
         return self._context(self._first(settings, framing, progress), framing, progress)
 
     def export(self, path: Path, settings: FilmSettings, framing: Framing) -> None:
@@ -77,7 +77,7 @@ class Film:
     def _scenes(
         self, settings: FilmSettings, framing: Framing, progress: Progress
     ) -> Iterator[tuple[int, _Scene]]:
-        """Outwards from the snapshot on show, since a halo is followed from one to its neighbour.
+        """Outwards from the current snapshot, since a halo is followed from one to its neighbour.
 
         So it holds three: that one, the last and the next.
         """

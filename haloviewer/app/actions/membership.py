@@ -1,4 +1,4 @@
-"""Working out how sure the clusters on show and their members are, in the background."""
+"""Working out how sure the current clusters and their members are, in the background."""
 
 from collections.abc import Callable
 from dataclasses import replace

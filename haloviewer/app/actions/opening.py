@@ -14,7 +14,7 @@ from haloviewer.app.actions.halo_points import halo_points, last_snapshot
 from haloviewer.app.actions.searching import find, first_cut, spare_runs
 from haloviewer.app.startup.early_search import EarlySearch
 from haloviewer.app.state.jobs import MAIN_JOB
-from haloviewer.app.state.state import Change, Notice, Series, State
+from haloviewer.app.state.state import Change, Notice, OpenSeries, State
 from haloviewer.base.atomic import stamp_of
 from haloviewer.base.errors import InputError, MissingCosmology, describe_failure
 from haloviewer.base.progress import Progress
@@ -51,7 +51,7 @@ class Request:
     ask: str | None = None  # the dialog's page to show first; "" never asks, None if it must
     keep_runs: bool = False  # the same file with other options: the earlier runs stay listed
     part_of_whole: bool = False  # of the catalogue that is open
-    series: Series | None = None  # of which the file is the last snapshot
+    series: OpenSeries | None = None  # of which the file is the last snapshot
     view: View = field(default_factory=View)
     early: EarlySearch | None = None  # of this very file and search
     notices: tuple[str, ...] = ()  # which files the series has, and which are left out
@@ -86,12 +86,12 @@ class Opener(QObject):
     exploration_opened = Signal(object, object, object)  # the path, the Exploration, its Stamp
     catalogue_opened = Signal(object)
     cosmology_needed = Signal(object)  # the Search that needs it
-    replaced = Signal(object)  # other data are on show: their Request, if they came from a file
+    replaced = Signal(object)  # other data are now open: their Request, if they came from a file
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self._state = state
-        # Called with what replaces the data on show, which the user may have worked on meanwhile.
+        # Called with what replaces the current data, which the user may have worked on meanwhile.
         self.before_replacing: Callable[[Finish], None] = lambda finish: finish()
 
     def open(self, request: Request) -> None:
@@ -147,7 +147,7 @@ class Opener(QObject):
         cuts: Mapping[ExploredRun, Clusters],
         current: ExploredRun | None,
         request: Request | None = None,
-        series: Series | None = None,
+        series: OpenSeries | None = None,
     ) -> None:
         self._state.series = series
         self._state.set_runs(cuts, current)
@@ -159,7 +159,7 @@ class Opener(QObject):
         if path.is_dir() and not recognises(path):
             told: list[str] = []
             snapshots = list_series(path, options, told)
-            series = Series(Path(os.path.abspath(path)), snapshots, request.search)
+            series = OpenSeries(Path(os.path.abspath(path)), snapshots, request.search)
             path = series.snapshots[-1].path
             request = replace(request, path=path, series=series, notices=tuple(told))
         if is_exploration(path):
@@ -301,7 +301,7 @@ def _apart_from_script(particles: Particles, own: bool = False) -> Particles:
     return copy
 
 
-def _series_of(exploration: Exploration) -> tuple[Series | None, list[str]]:
+def _series_of(exploration: Exploration) -> tuple[OpenSeries | None, list[str]]:
     """A folder that cannot be listed is still remembered, for the next save."""
     source = exploration.explored_runs[exploration.current].run.particles.meta.source
     if exploration.series is None or source is None:
@@ -310,4 +310,4 @@ def _series_of(exploration: Exploration) -> tuple[Series | None, list[str]]:
         snapshots, notices = list_series(exploration.series, source.options), []
     except InputError as error:
         snapshots, notices = [], [f"The other snapshots cannot be reached. {error}"]
-    return Series(exploration.series, snapshots, DEFAULT_SEARCH), notices
+    return OpenSeries(exploration.series, snapshots, DEFAULT_SEARCH), notices

@@ -150,7 +150,7 @@ def on_this_run(state: State, act: Callable[[Answer], None]) -> Callable[[Answer
 
 
 def remove_run(state: State) -> None:
-    """Forget the run on show, and the runs inside it. The last one stays."""
+    """Forget the current run, and the runs inside it. The last one stays."""
     gone = [each for each in state.explored_runs if state.explored in each.lineage()]
     if kept := [each for each in state.explored_runs if each not in gone]:
         inside = state.explored.inside

@@ -21,8 +21,8 @@ from haloviewer.batch.series import Snapshot
 from haloviewer.exploration import fingerprint_of
 from haloviewer.exploration.explored_run import ExploredRun
 from haloviewer.exploration.following import carried_selection
-from haloviewer.exploration.marks import run_digest, work_digest
 from haloviewer.exploration.stepping import centred, followed_centre, step, stepped_view
+from haloviewer.exploration.tracking import run_digest, work_digest
 from haloviewer.model.parameters import Values
 from haloviewer.model.particles import Particles
 from haloviewer.model.run import Clusters, Run
@@ -38,7 +38,7 @@ _Arrival = tuple[ExploredRun, Clusters, dict[str, Any], str, str, Point | None]
 
 
 class SeriesPlayer(QObject):
-    """Holds at most three snapshots: the one on show, the one before it, and the one ahead."""
+    """Holds at most three snapshots: the current one, the one before it, and the one ahead."""
 
     changed = Signal()
 
@@ -63,7 +63,7 @@ class SeriesPlayer(QObject):
 
     @property
     def index(self) -> int | None:
-        """The place in the series of the snapshot on show."""
+        """The place in the series of the current snapshot."""
         return self._index_of(self._state.run)
 
     @property
@@ -114,7 +114,7 @@ class SeriesPlayer(QObject):
             self._stay()
 
     def _stay(self) -> None:
-        """A step has come to nothing, so the slider goes back to the snapshot on show."""
+        """A step has come to nothing, so the slider goes back to the current snapshot."""
         self.wanted = self.index or 0
         self.changed.emit()
 
@@ -200,7 +200,7 @@ class SeriesPlayer(QObject):
         snapshot, search, before = self.snapshots[index], self.search(), state.cut_of(old)
         if not state.has_run:
             search = replace(state.series.search, load_options=search.load_options)
-        view, marks, thresholds = old.view, old.marks, old.thresholds
+        view, tracking, thresholds = old.view, old.tracking, old.thresholds
         inner = state.clusters, NOTHING if shown == old else state.view.selection
         listed = [
             each
@@ -221,9 +221,9 @@ class SeriesPlayer(QObject):
                     f"This run uses {', '.join(borrowed)}, which only this snapshot has. "
                     "Choose another run to step through the series."
                 )
-            # A listed run is gone back to only if it holds no work that the marks lack.
-            digests = {work_digest(each.run, each.view, each.marks): each for each in listed}
-            left = [digest for digest in marks.left_runs if digest in digests][:1]
+            # A listed run is gone back to only if it holds no work that the tracked items lack.
+            digests = {work_digest(each.run, each.view, each.tracking): each for each in listed}
+            left = [digest for digest in tracking.left_runs if digest in digests][:1]
             if left:
                 explored = digests[left[0]]
             else:
@@ -242,12 +242,12 @@ class SeriesPlayer(QObject):
             if key is not None:
                 stepped, trouble = stepped.changed(selection=InClusters((key,))), ""
                 centre = followed_centre(stepped.view.selection, after)
-            still_left = tuple(digest for digest in marks.left_runs if digest not in left)
+            still_left = tuple(digest for digest in tracking.left_runs if digest not in left)
             edits = stepped.view.values(lambda setting: setting.follows) | {
                 "thresholds": asked,
-                "marks": replace(stepped.marks, left_runs=still_left),
+                "tracking": replace(stepped.tracking, left_runs=still_left),
             }
-            return explored, after, edits, work_digest(before.run, view, marks), trouble, centre
+            return explored, after, edits, work_digest(before.run, view, tracking), trouble, centre
 
         def done(outcome: _Arrival) -> None:
             explored, after, edits, digest, trouble, centre = outcome
@@ -269,8 +269,8 @@ class SeriesPlayer(QObject):
                 explored = explored.changed(against=compared if isinstance(compared, str) else None)
             tested = old.run.membership or state.jobs_on(old.id)
             if tested or old.inside or any(_needs(each, old) for each in runs):
-                left_runs = (*edits["marks"].left_runs, digest)
-                edits["marks"] = replace(edits["marks"], left_runs=left_runs)
+                left_runs = (*edits["tracking"].left_runs, digest)
+                edits["tracking"] = replace(edits["tracking"], left_runs=left_runs)
             else:
                 reloads[old.id], without = self._reloading(old, here), [old]
             explored = explored.changed(view=_looking_at(state.view, explored.view, centre))

@@ -21,7 +21,7 @@ Reload = Callable[[Values, Progress], Clusters]
 def undoable_state(explored: ExploredRun) -> dict[str, Any]:
     return {
         "thresholds": explored.thresholds,
-        "marks": explored.marks,
+        "tracking": explored.tracking,
         **explored.view.values(lambda setting: setting.undo),
     }
 
@@ -44,7 +44,7 @@ def _comparison_of(explored: ExploredRun) -> dict[str, Any]:
 
 
 @dataclass(eq=False)
-class Step:
+class UndoStep:
     title: str
     run_id: RunId
     before: dict[str, Any]
@@ -59,10 +59,10 @@ class Step:
 
 class History:
     def __init__(self) -> None:
-        self.done: list[Step] = []
-        self.undone: list[Step] = []
+        self.done: list[UndoStep] = []
+        self.undone: list[UndoStep] = []
         self._in_gesture = False
-        self._open_step: Step | None = None
+        self._open_step: UndoStep | None = None
 
     def continue_gesture(self) -> None:
         """From the first call until `end_gesture`, all edits are one step."""
@@ -78,14 +78,14 @@ class History:
         if self._open_step is not None and self._open_step.run_id == new.id:
             self._open_step.after = after
             return
-        self.add(Step(title, new.id, before, after))
+        self.add(UndoStep(title, new.id, before, after))
         self._open_step = self.done[-1] if self._in_gesture else None
 
-    def add(self, step: Step) -> None:
+    def add(self, step: UndoStep) -> None:
         self.done, self.undone = [*self.done[1 - _MOST_STEPS :], step], []
         self._open_step = None
 
-    def next_step(self, backwards: bool) -> Step | None:
+    def next_step(self, backwards: bool) -> UndoStep | None:
         steps = self.done if backwards else self.undone
         return steps[-1] if steps else None
 
@@ -115,7 +115,9 @@ class History:
             for explored in (runs[each] for each in step.runs() - seen):
                 result, own = explored.run.result, explored.run.particles
                 arrays = [result.order, result.height, *result.arrays.values()]
-                size += sum(each.nbytes for each in arrays + [m.ids for m in explored.marks.marks])
+                size += sum(
+                    each.nbytes for each in arrays + [m.ids for m in explored.tracking.items]
+                )
                 size += 0 if own in particles else _BYTES_A_PARTICLE * len(own)
                 seen.add(explored.id)
                 particles.add(own)

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from PySide6.QtCore import QObject, QTimer, Signal
 
-from haloviewer.app.state.history import History, Reload, RunList, Step, undoable_state
+from haloviewer.app.state.history import History, Reload, RunList, UndoStep, undoable_state
 from haloviewer.app.state.jobs import MAIN_JOB, Jobs
 from haloviewer.app.state.memory import return_freed_memory
 from haloviewer.app.state.worker import LatestOnlyWorker
@@ -46,7 +46,7 @@ class Notice:
     text: str
     is_error: bool = False
     actions: tuple[tuple[str, Callable[[], None]], ...] = ()
-    lasting: bool = False  # it outlives the data and the run that were on show
+    lasting: bool = False  # it outlives the current data and run
     topic: str = ""  # by which `State.outdated` takes it back
 
 
@@ -56,7 +56,7 @@ def topic_of(run_id: RunId) -> str:
 
 
 @dataclass(frozen=True)
-class Series:
+class OpenSeries:
     folder: Path
     snapshots: list[Snapshot]
     search: Search  # for a step from particles that are not searched yet
@@ -84,7 +84,7 @@ class State(QObject):
         # The latest cut of each run that is in memory, and the thresholds that were asked of it.
         self._cuts: dict[RunId, tuple[Clusters, Values]] = {}
         self._owners: dict[str, RunId] = {}  # of the jobs that work on one run, by their names
-        self.series: Series | None = None
+        self.series: OpenSeries | None = None
         self.theme = THEMES["dark"]
         self.clusters = self.explored.run.cut()
         self.hovered = -1  # a cluster
@@ -184,7 +184,7 @@ class State(QObject):
         after = [each for each in dict.fromkeys([*before, current]) if each not in without]
         lists = RunList.of(before, self.explored), RunList.of(after, current)
         states = undoable_state(current), undoable_state(edited)
-        step = Step(title, current.id, *states, lists, reloads or {})
+        step = UndoStep(title, current.id, *states, lists, reloads or {})
         self.history.add(step)
         self._runs[current.id] = edited
         if clusters is not None:
@@ -356,7 +356,7 @@ class State(QObject):
         return missing
 
     def _list(
-        self, wanted: RunList, step: Step | None = None, named: Mapping[str, str] | None = None
+        self, wanted: RunList, step: UndoStep | None = None, named: Mapping[str, str] | None = None
     ) -> None:
         for run_id in set(self._listed) - wanted.runs.keys():
             for name in self.jobs_on(run_id):
@@ -395,7 +395,7 @@ class State(QObject):
             run.cache.clear()
         self._memory_timer.start()
 
-    def _reload(self, run_id: RunId, step: Step, backwards: bool) -> None:
+    def _reload(self, run_id: RunId, step: UndoStep, backwards: bool) -> None:
         reload, thresholds = step.reloads[run_id], self._runs[run_id].thresholds
 
         def done(clusters: Clusters) -> None:

@@ -1,4 +1,4 @@
-"""The status bar: what is on show, and how far the background work has come."""
+"""The status bar: what is open, and how far the background work has come."""
 
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QProgressBar, QStatusBar

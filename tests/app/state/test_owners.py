@@ -108,6 +108,15 @@ def test_a_filter_keeps_the_probability_that_it_was_given(session, new_session, 
     assert passing(again) == wanted and not again.notices
 
 
+def test_format_2_opens_with_the_test_that_each_run_used(new_session):
+    """It has two tests, a run on a filter of the first, and a run coloured by the second."""
+    session = new_session().open(FIXTURES / "exploration_v2_borrowed.hvx")
+    assert passing(session) == searched(session) == list(range(60))
+    session.state.show(session.state.explored_runs[3].id)
+    assert session.state.view.colour_by == BY_PROBABILITY and len(passing(session)) == 90
+    assert not session.settle().notices
+
+
 @pytest.mark.parametrize("where", [SURE, "sure"])
 def test_a_test_does_not_change_its_own_runs_input(session, tmp_path, monkeypatch, where):
     expressions.define(session.test().state, {"sure": SURE})

@@ -81,10 +81,12 @@ def described(state, cameras=True):
             and (runs.index(against) if isinstance(against, ExploredRun) else against),
             "inside": inside
             and (runs.index(inside.outer), inside.thresholds, subset_to_json(inside.selection)),
-            "marks": [(m.field, m.value, m.keys, m.ids.tolist()) for m in explored.marks.marks],
+            "tracking": [
+                (m.field, m.value, m.keys, m.ids.tolist()) for m in explored.tracking.items
+            ],
             "tested": cameras and run.membership and run.membership.stability.tolist(),
             "borrowed": {name: run.as_searched[name].tobytes() for name in run.borrowed},
-            "left": explored.marks.left_runs,
+            "left": explored.tracking.left_runs,
         }
 
     shown = cameras and runs.index(state.explored)
@@ -263,7 +265,7 @@ class User(RuleBasedStateMachine):
         if saved:
             self.save_and_reopen(go_on_there=True)
         names, chosen, colours = on_the_haloes(self.session.step(here).state)
-        # A mark that was lost may be found from another side, so there can be more than before.
+        # An item that was lost may be found from another side, so there can be more than before.
         assert before[0].items() <= names.items()
         assert set(before[1][0]) <= set(chosen[0]) and set(before[1][1]) <= set(chosen[1])
         assert set(before[1][2]) <= set(chosen[2]) and set(before[2]) <= set(colours)

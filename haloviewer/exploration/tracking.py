@@ -18,7 +18,7 @@ SELECTION_FIELDS = tuple(name for name in _FOLLOWING if name not in TEXT_FIELDS)
 
 
 @dataclass(frozen=True, eq=False)
-class Mark:
+class TrackedItem:
     """One halo's entry in a field of the view or, with `ranges`, a selection's fixed particles."""
 
     field: str
@@ -29,15 +29,15 @@ class Mark:
 
 
 @dataclass(frozen=True, eq=False)
-class SeriesMarks:
+class Tracking:
     """As they were on arriving at a snapshot; its view has what the user changed since."""
 
-    marks: tuple[Mark, ...] = ()
-    # The `work_digest` of runs that stayed listed. All their work is among the marks.
+    items: tuple[TrackedItem, ...] = ()
+    # The `work_digest` of runs that stayed listed. All their work is among the items.
     left_runs: tuple[str, ...] = ()
 
 
-NO_MARKS = SeriesMarks()
+NO_TRACKING = Tracking()
 
 
 class _Digest(str):
@@ -55,11 +55,11 @@ def run_digest(run: Run) -> str:
     return str(run.cached(_Digest, digest))
 
 
-def work_digest(run: Run, view: View, marks: SeriesMarks) -> str:
+def work_digest(run: Run, view: View, tracking: Tracking) -> str:
     """Changes when the user names, colours, hides or isolates anything in the run."""
     seen = view_to_json(view)
     names = (*TEXT_FIELDS, *SELECTION_FIELDS)
     work = [seen.get(name) for name in names if Change.WORK in SETTINGS[name].redraw]
-    held = [(mark.field, mark.value, dict(mark.keys)) for mark in marks.marks]
+    held = [(item.field, item.value, dict(item.keys)) for item in tracking.items]
     text = json.dumps([run_digest(run), work, held], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
