@@ -17,6 +17,7 @@ from haloviewer.api import (
     properties,
     save_catalogue,
     save_figure,
+    save_rows,
     show,
 )
 from haloviewer.base.errors import InputError
@@ -40,5 +41,6 @@ __all__ = [
     "properties",
     "save_catalogue",
     "save_figure",
+    "save_rows",
     "show",
 ]

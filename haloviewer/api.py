@@ -20,7 +20,7 @@ from haloviewer.model import arrays
 from haloviewer.model.membership import Membership
 from haloviewer.model.particles import Particles
 from haloviewer.model.run import Clusters, Run
-from haloviewer.model.subset import InClusters
+from haloviewer.model.subset import InClusters, Where
 from haloviewer.readers.loading.described_arrays import MEANINGS, described, without_units
 
 if TYPE_CHECKING:
@@ -119,8 +119,8 @@ def find(
         The space to search: "position" (the default), "velocity", columns or expressions. "auto"
         chooses as the window does. Rows with a missing value in a feature are left out.
     rows : array_like or str, optional
-        To search only some: row numbers such as `c.members(0)`, a mask, or a filter such as
-        "ruwe < 1.4".
+        To search only some: row numbers such as `c.members(0)`, a mask, a subset's name, or a
+        filter such as "ruwe < 1.4".
     **parameters
         The method's settings, listed below. Thresholds may be given too, and then become the
         defaults of `Run.cut`.
@@ -201,13 +201,17 @@ def find(
     )
 
 
-def properties(clusters: Clusters) -> dict[str, np.ndarray]:
-    """Measure every cluster, with its subclusters.
+def properties(
+    clusters: Clusters | Particles, *, rows: ArrayLike | str | None = None
+) -> dict[str, np.ndarray]:
+    """Measure every cluster, with its subclusters, or any one set of particles.
 
     Parameters
     ----------
-    clusters : Clusters
-        From `Run.cut`.
+    clusters : Clusters or Particles
+        From `Run.cut`. Particles are measured as one set, and give one row.
+    rows : array_like or str, optional
+        The one set to measure: row numbers, a mask, or a condition such as "core and not disc".
 
     Returns
     -------
@@ -230,10 +234,19 @@ def properties(clusters: Clusters) -> dict[str, np.ndarray]:
     >>> p = hv.from_arrays(points, mass=2.0, length_unit="kpc", mass_unit="1e6 Msun")
     >>> hv.properties(hv.find(p, "fof", spacing=2).cut())["total_mass"].tolist()
     [600000000.0, 400000000.0]
+    >>> hv.properties(p, rows="x > 3")["total_mass"].tolist()
+    [400000000.0]
     """
-    from haloviewer.analysis.properties.properties import property_table
+    from haloviewer.analysis.properties.properties import measure_selected, property_table
 
-    _expect(clusters, Clusters, "clusters from run.cut()")
+    _expect(clusters, (Clusters, Particles), "clusters from run.cut(), or particles")
+    if isinstance(clusters, Particles) or rows is not None:
+        particles = clusters if isinstance(clusters, Particles) else clusters.run.particles
+        features = () if isinstance(clusters, Particles) else clusters.run.features
+        if not len(chosen := _rows_of(particles, rows)):
+            raise InputError("There is nothing to measure, since no row is in this set.")
+        values = measure_selected(particles, chosen, Progress(), features).values
+        return {name: np.array([np.nan if v is None else v]) for name, v in values.items()}
     return property_table(clusters).columns
 
 
@@ -296,7 +309,7 @@ def compare(clusters: Clusters, other: Clusters | ArrayLike | str) -> dict[str, 
         From `Run.cut`.
     other : Clusters, array_like or str
         Clusters of the same particles, a label for each row, or the name of a column of labels.
-        A negative, missing or empty label means no cluster.
+        A false, negative, missing or empty label means no cluster, so a subset is one cluster.
 
     Returns
     -------
@@ -433,6 +446,45 @@ def save_catalogue(
     return write_catalogue(catalogue, path)
 
 
+def save_rows(
+    particles: Particles | Clusters, path: PathLike, *, rows: ArrayLike | str | None = None
+) -> None:
+    """Write rows with all their columns, as the window's table of members does.
+
+    Parameters
+    ----------
+    particles : Particles or Clusters
+        With clusters, the column `cluster` gives each row's deepest cluster, or -1.
+    path : str or path-like
+        Ends in .csv, .ecsv, .fits, .parquet or .vot. Values keep the data's own units.
+    rows : array_like or str, optional
+        Row numbers, a mask, or a condition such as "core and not disc"; by default all rows.
+        They are written in the order of the data.
+
+    Examples
+    --------
+    >>> import haloviewer as hv
+    >>> p = hv.from_arrays([[1, 2], [3, 4], [5, 6]])
+    >>> p.define("core", [True, False, True])
+    >>> hv.save_rows(p, "members.csv", rows="core")
+    >>> hv.load("members.csv")["x"].tolist()
+    [1, 5]
+    """
+    from haloviewer.export import member_table
+    from haloviewer.export.catalogue.files import refuse_overwriting
+    from haloviewer.search.unsearched import unsearched_run
+
+    _expect(particles, (Particles, Clusters), "particles or clusters")
+    _expect(path, (str, os.PathLike), "the path of a file")
+    clusters = particles if isinstance(particles, Clusters) else unsearched_run(particles).cut()
+    data, file = clusters.run.particles, member_table.check_table_path(Path(path).expanduser())
+    if source := data.meta.source:
+        refuse_overwriting([file], [source.path, *source.files])
+    columns, progress = member_table.member_columns(clusters), Progress()
+    table = member_table.gather(columns, _rows_of(data, rows), progress)
+    member_table.write_table(table, member_table.units_of(columns), file, progress)
+
+
 def load_catalogue(path: PathLike) -> SavedCatalogue:
     """Read a catalogue that `save_catalogue`, the window or a command wrote.
 
@@ -548,6 +600,15 @@ def show(
 def _expect(value: object, kind: type | tuple[type, ...], wanted: str) -> None:
     if not isinstance(value, kind):
         raise InputError(f"This needs {wanted}, not a {type(value).__name__}.")
+
+
+def _rows_of(particles: Particles, rows: ArrayLike | str | None) -> np.ndarray:
+    from haloviewer.physics.centred import checked_rows
+
+    if rows is None or isinstance(rows, str):
+        return Where((rows or "").strip()).rows(particles)
+    given: np.ma.MaskedArray = np.ma.asarray(rows)
+    return checked_rows(particles, given.filled(False) if given.dtype == bool else given.data)
 
 
 def _view_of(

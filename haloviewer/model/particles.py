@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from haloviewer.base.cosmology import Cosmology
 from haloviewer.base.errors import InputError, unknown_name
@@ -125,6 +126,7 @@ class Particles:
         self.awaited: dict[str, str] = {}  # their expressions, for when their columns come
         self.run_columns: dict[str, str] = {}  # see `set_run_columns`
         self.measured: set[str] = set()  # the names of all columns that came from a run
+        self.given: dict[str, Column] = {}  # the arrays from `define`, and the named subsets
         self.revision = 0  # it grows whenever the columns change
         self._count = len(self.position) if count is None else count
 
@@ -154,16 +156,19 @@ class Particles:
         values = self._read(owner)
         return values if component is None else values[:, component]
 
-    def define(self, name: str, expression: str) -> None:
-        """Give an expression a name, which then goes wherever a column's does.
+    def define(self, name: str, expression: str | ArrayLike) -> None:
+        """Give an expression or an array a name, which then goes wherever a column's does.
+
+        A name that is true or false for each row is a subset, and `and`, `or` and `not` combine it.
 
         Parameters
         ----------
         name : str
-            Letters, digits and underscores, and no column's name. An earlier expression of this
+            Letters, digits and underscores, and no column's name. An earlier meaning of this
             name is replaced, unless another name or the load's `where` uses it.
-        expression : str
-            It is worked out when first used, and may use earlier names.
+        expression : str or array_like
+            An expression is worked out when first used, and may use earlier names. An array has
+            one value for each row, and is copied.
 
         Examples
         --------
@@ -172,11 +177,50 @@ class Particles:
         >>> p.define("R", "sqrt(x**2 + y**2)")
         >>> p["R"].tolist(), p["R > 7"].tolist()
         ([5.0, 10.0], [False, True])
+        >>> p.define("core", [True, True])
+        >>> p["core and not R > 7"].tolist()
+        [True, False]
         """
+        if not isinstance(expression, str):
+            self._define_array(name, expression)
+            return
+        if isinstance(name, str) and name in self.given:
+            self.require_unused(name)
+            if name in self.columns_in([self.canonical_name(expression)]):
+                raise InputError(f"'{name}' cannot be made from itself.")
+            self.set_given({other: each for other, each in self.given.items() if other != name})
         if column := self.named_column(name, expression):
             # It goes last, so that each name follows those that it uses.
             others = {other: each for other, each in self.columns.items() if other != name}
             self._take({**others, name: column}, {name})
+
+    def _define_array(self, name: str, given: ArrayLike) -> None:
+        if isinstance(name, str) and (name in self.given or name in self.definitions):
+            self.require_unused(name)
+        else:
+            self.require_free(name)
+        self.set_given({**self.given, name: _column_of(name, given, len(self))})
+
+    def set_given(self, columns: Mapping[str, Column]) -> None:
+        """Replace all given columns. Named expressions that use them are worked out anew."""
+        named = {n: text for n, text in self.all_definitions.items() if n not in columns}
+        changed = {
+            name
+            for name in (*self.given, *columns)
+            if self.given.get(name) is not columns.get(name)
+        }
+        self.given, self.measured = dict(columns), self.measured - columns.keys()
+        if changed:
+            self._rebuild(named, columns, changed)
+
+    def require_free(self, name: str) -> None:
+        """Refuse a name that a new column cannot have."""
+        if not isinstance(name, str) or quoted(name) != name:
+            raise InputError(
+                f"{name!r} cannot be a name. Use letters, digits and _, and start with a letter."
+            )
+        if (taken := self._spellings(name)) or name in _RESERVED:
+            raise InputError(f"The name '{(taken or [name])[0]}' is taken. Choose another.")
 
     def forget(self, name: str) -> None:
         """Remove a named expression."""
@@ -198,16 +242,12 @@ class Particles:
 
     def named_column(self, name: str, text: str) -> Column | None:
         """What `define` would add, or its refusal; None if the name already means this."""
-        if not isinstance(name, str) or quoted(name) != name:
-            raise InputError(
-                f"{name!r} cannot be a name. Use letters, digits and _, and start with a letter."
-            )
-        if name in self.definitions:
+        if isinstance(name, str) and name in self.definitions:
             if self.definitions[name] == text:
                 return None
             self.require_unused(name)
-        elif (taken := self._spellings(name)) or name in _RESERVED:
-            raise InputError(f"The name '{(taken or [name])[0]}' is taken. Choose another.")
+        else:
+            self.require_free(name)
         expression = self.expression(text)
         if name in expression.columns:
             raise expression.refusal(f"'{name}' cannot be made from itself.")
@@ -246,8 +286,8 @@ class Particles:
         self.run_columns, self.measured = names, set(added)
 
     def inputs_of(self, texts: Iterable[str]) -> dict[str, Column]:
-        """The named expressions and measured columns in these texts. Only those can change."""
-        changeable = self.measured | self.definitions.keys()
+        """The named, given and measured columns in these texts. Only those can change."""
+        changeable = self.measured | self.definitions.keys() | self.given.keys()
         used = changeable and changeable & self.columns_in(texts)
         return {name: column for name, column in self.columns.items() if name in used}
 
@@ -299,7 +339,7 @@ class Particles:
         trial = copy.copy(self)  # another thread must not see the columns half made
         trial.columns = {n: c for n, c in self.columns.items() if n not in changed} | dict(added)
         trial.undefined = {n: why for n, why in self.undefined.items() if n not in named}
-        trial.awaited, trial.meta = {}, replace(self.meta, source=None)
+        trial.awaited, trial.given, trial.meta = {}, {}, replace(self.meta, source=None)
         waiting = list(named)
         while True:
             errors = {}
@@ -541,6 +581,26 @@ class Particles:
         """File units of `length`, `mass` or `velocity` to kpc, Msun or km/s; None if unknown."""
         unit = getattr(self.meta.units, quantity)
         return None if unit is None else unit.to_physical(self.meta.cosmology)
+
+
+def _column_of(name: str, given: ArrayLike, count: int) -> Column:
+    try:
+        values = np.ma.array(given, copy=True) if np.ma.is_masked(given) else np.array(given)
+    except ValueError:  # rows of different lengths
+        values = np.empty(())
+    if values.shape != (count,):
+        raise InputError(
+            f"'{name}' needs an expression, or an array with one value for each of the {count:,} "
+            f"rows, not one of the shape {values.shape}."
+        )
+    if values.dtype.kind == "O" and all(isinstance(each, str) for each in values):
+        values = values.astype(str)
+    if values.dtype.kind not in "biufSUT":
+        raise InputError(f"'{name}' must hold numbers, text, or true and false, and not a mixture.")
+    if values.dtype.kind == "b":
+        values = np.ma.filled(values, False)
+    unit = str(getattr(given, "unit", None) or "")
+    return Column(values, unit, numeric=values.dtype.kind in "biuf")
 
 
 def _evaluate(expression: Expression, particles: Particles) -> np.ndarray:

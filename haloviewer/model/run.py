@@ -207,11 +207,12 @@ class Run:
     @property
     def borrowed(self) -> list[str]:
         """The inputs that loading the data again would not give: measured, or redefined since."""
-        named = self.particles.all_definitions
+        named, given = self.particles.all_definitions, self.particles.given
         return [
             name
             for name, each in self.inputs.items()
             if not (isinstance(each.values, Computed) and each.values.expression == named.get(name))
+            and not (name in given and given[name].values is each.values)
         ]
 
     @cached_property

@@ -63,8 +63,8 @@ class Comparison:
 def compare(clusters: Clusters, other: Reference, progress: Progress | None = None) -> Comparison:
     """`other` is clusters of the same rows, a label for each row, or the name of such a column.
 
-    Negative, missing and empty labels mean no cluster; so does 0 in a TIPSY group column that
-    has no negative label.
+    False, negative, missing and empty labels mean no cluster; so does 0 in a TIPSY group column
+    that has no negative label.
     """
     progress = progress or Progress()
     progress.stage("Matching clusters")
@@ -146,6 +146,8 @@ def _flat_forest(column: np.ndarray, lowest: int) -> _Forest:
     if values.dtype.kind in "OSUT":
         values = np.array(["" if text is None else text for text in values.tolist()]).astype(str)
         known &= values != ""
+    elif values.dtype.kind == "b":
+        known &= values
     else:
         known &= np.isfinite(values) & (values >= lowest)
     given = values[known]
