@@ -9,7 +9,6 @@ from matplotlib.axis import Axis
 from haloviewer.plots.chart import Chart, redshift_ticks
 from haloviewer.render.axes.axes import Axes
 from haloviewer.render.axes.rulers import rulers_for
-from haloviewer.render.axes.sky_axes import SkyAxes
 from haloviewer.render.colour.palette import Theme
 from haloviewer.view.camera import Viewpoint, Viewport2D
 
@@ -29,14 +28,13 @@ def style_axes(frame: Frame, theme: Theme, x_label: str, y_label: str) -> None:
 
 
 def style_ruled_axes(
-    frame: Frame, axes: Axes, given: Viewpoint | None, theme: Theme, units: str
+    frame: Frame, axes: Axes, given: Viewpoint | None, theme: Theme, units: str, is_scene: bool
 ) -> Viewpoint:
     """For the sky or two columns. Returns the viewpoint that the frame then shows."""
-    on_sky = isinstance(axes, SkyAxes)
     # Twice, because the overview follows the frame's shape, which its tick labels may change.
     for last in (False, True):
         width, height = (side / frame.figure.dpi * PIXELS_PER_INCH for side in frame.bbox.size)
-        viewpoint = given or (axes.overview if on_sky else axes.scatter_overview)(width, height)
+        viewpoint = given or (axes.overview if is_scene else axes.scatter_overview)(width, height)
         rulers = rulers_for(axes, viewpoint, width, height, units)
         style_axes(frame, theme, *(ruler.title for ruler in rulers))
         limits = [(0.0, 1.0)] * 2

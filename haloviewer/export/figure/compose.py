@@ -15,7 +15,6 @@ from haloviewer.export.figure.layout import NARROW, FigureLayout
 from haloviewer.plots.chart import Chart
 from haloviewer.plots.context import PlotContext
 from haloviewer.plots.kinds import KINDS
-from haloviewer.render.axes.sky_axes import SkyAxes
 from haloviewer.render.colour.paint import Paint
 from haloviewer.render.colour.palette import THEMES
 from haloviewer.render.raster.cloud import Cloud
@@ -84,10 +83,12 @@ def _draw_cloud(
 ) -> None:
     view, is_scene = context.view, plot.kind == "scene"
     viewpoint = view.camera if is_scene else plot.limits
-    ruled = not is_scene or isinstance(cloud.axes, SkyAxes)
+    ruled = not is_scene or cloud.axes.is_flat
     frame = _frame(page, *box, margins=ruled)
     if ruled:
-        viewpoint = style_ruled_axes(frame, cloud.axes, viewpoint, context.theme, view.units)
+        viewpoint = style_ruled_axes(
+            frame, cloud.axes, viewpoint, context.theme, view.units, is_scene
+        )
     else:
         viewpoint = viewpoint or cloud.axes.overview(box[2] - box[0], box[3] - box[1])
         frame.set_axis_off()

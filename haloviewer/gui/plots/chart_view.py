@@ -13,7 +13,7 @@ from haloviewer.gui.plots.plotting import Axis, QuietPlot
 from haloviewer.gui.widgets.gestures import Gesture
 from haloviewer.gui.widgets.style import colours
 from haloviewer.plots.chart import Chart, ChartSeries, redshift_ticks
-from haloviewer.render.axes.wording import number_text
+from haloviewer.render.axes.wording import tick_text
 
 _MOST_ZOOM = 1000
 _REACH_PIXELS = 14
@@ -51,12 +51,9 @@ class _Axis(Axis):
     def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
         if self.redshifts:
             return [f"{round(1 / value - 1, 7) + 0:.8g}" for value in values]
-        return [
-            number_text(float(f"{10**value:.3g}" if self.decades else f"{value:.10g}"), 5).replace(
-                ",000", "k"
-            )
-            for value in values
-        ]
+        if self.decades:
+            return [tick_text(float(f"{10**value:.3g}")) for value in values]
+        return super().tickStrings(values, scale, spacing)
 
 
 class ChartView(QuietPlot):

@@ -9,6 +9,7 @@ from PySide6.QtGui import QColor, QFont, QFontMetrics, QPaintEvent, QPen
 from haloviewer.gui.widgets.gestures import Gesture, gesture_of
 from haloviewer.gui.widgets.style import appearance, colours
 from haloviewer.gui.widgets.widgets import draw_placeholder
+from haloviewer.render.axes.wording import tick_text
 
 # Its default drops mouse moves, and with them the last of a drag.
 pg.setConfigOption("mouseRateLimit", 0)
@@ -16,6 +17,10 @@ pg.setConfigOption("mouseRateLimit", 0)
 
 class Axis(pg.AxisItem):
     """An upright title that is longer than its axis runs on below it, not off the top."""
+
+    def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
+        # Rounding to the spacing keeps a tick at zero from reading 10⁻¹⁷.
+        return [tick_text(round(value / spacing, 6) * spacing) for value in values]
 
     def resizeEvent(self, event: object = None) -> None:
         super().resizeEvent(event)

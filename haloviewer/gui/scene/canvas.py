@@ -16,7 +16,6 @@ from haloviewer.gui.scene.opengl import OpenGL
 from haloviewer.gui.scene.painting import draw_overlay, draw_rulers, ink
 from haloviewer.gui.widgets.widgets import image_of
 from haloviewer.render.axes.rulers import rulers_for
-from haloviewer.render.axes.sky_axes import SkyAxes
 from haloviewer.render.overlay.overlay import Overlay, overlay_for
 from haloviewer.render.raster.drawing import shade
 from haloviewer.render.raster.smoothing import known_smoothing
@@ -41,7 +40,7 @@ class ParticleCanvas(QWidget):
         self._request: RenderRequest | None = None
         self._frame: Frame | None = None
         self._pixels: np.ndarray | None = None
-        self._needs_shading = self._on_sky = False
+        self._needs_shading = self._is_flat = False
         self._rest = QTimer(self, singleShot=True, interval=_REST_MILLISECONDS)
         self._rest.timeout.connect(self.request_frame)
         self.setMinimumSize(160, 120)
@@ -80,7 +79,7 @@ class ParticleCanvas(QWidget):
 
     def area(self) -> QRect:
         """Where the particles are drawn: the rest is for the rulers."""
-        ruled = self._on_sky or self.is_scatter
+        ruled = self._is_flat or self.is_scatter
         return self.rect().adjusted(76, 8, -10, -42) if ruled else self.rect()
 
     def set_viewpoint(self, viewpoint: Viewpoint) -> None:
@@ -231,9 +230,9 @@ class ParticleCanvas(QWidget):
     def _on_frame(self, frame: Frame) -> None:
         if frame.request.run is not self.state.run:
             return
-        if isinstance(frame.cloud.axes, SkyAxes) != self._on_sky:
-            # Only a frame tells whether the axes are the sky, and so how large it should be.
-            self._on_sky, self._request = not self._on_sky, None
+        if (frame.cloud.axes.is_flat and not self.is_scatter) != self._is_flat:
+            # Only a frame tells whether the scene is flat, and so how large it should be.
+            self._is_flat, self._request = not self._is_flat, None
             self.request_frame()
             return
         self._frame, self._needs_shading = frame, True

@@ -6,14 +6,16 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QEvent, QLocale, QSize, Qt, Signal
+from PySide6.QtCore import QEvent, QLocale, QObject, QSize, Qt, Signal
 from PySide6.QtGui import (
     QColor,
     QImage,
+    QKeyEvent,
     QKeySequence,
     QMouseEvent,
     QPainter,
     QPaintEvent,
+    QShowEvent,
     QWheelEvent,
 )
 from PySide6.QtWidgets import (
@@ -40,6 +42,7 @@ from PySide6.QtWidgets import (
 from haloviewer.gui.widgets.style import colours
 
 _HANDLE_RADIUS = 7
+_LONG_LIST = 20  # a longer one has a search field
 
 
 def label(text: str = "", role: str = "", wrap: bool = False) -> QLabel:
@@ -186,6 +189,50 @@ class VerticalScroller(QScrollArea):
         return super().event(event)
 
 
+class SearchableMenu(QMenu):
+    """A list below a search field, which takes the typing as soon as the menu opens."""
+
+    picked = Signal(QListWidgetItem)
+
+    def __init__(self, parent: QWidget) -> None:
+        super().__init__(parent)
+        self.search, self.list = QLineEdit(placeholderText="Search"), QListWidget()
+        self.list.setMinimumSize(QSize(260, 280))
+        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.list.setFocusProxy(self.search)
+        holder, action = QWidget(), QWidgetAction(self)
+        holder.setLayout(column(self.search, self.list, margin=4))
+        action.setDefaultWidget(holder)
+        self.addAction(action)
+        self.search.textChanged.connect(self._narrow)
+        self.search.installEventFilter(self)
+        self.list.itemClicked.connect(self.picked)
+
+    def showEvent(self, event: QShowEvent) -> None:
+        super().showEvent(event)
+        self.search.setFocus()
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        """The arrows and Enter are for the list."""
+        if isinstance(event, QKeyEvent) and event.type() == QEvent.Type.KeyPress:
+            if event.key() in (Qt.Key.Key_Up, Qt.Key.Key_Down):
+                self.list.keyPressEvent(event)
+                return True
+            if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+                if (item := self.list.currentItem()) and not item.isHidden():
+                    self.picked.emit(item)
+                return True
+        return super().eventFilter(watched, event)
+
+    def _narrow(self, text: str) -> None:
+        items, wanted = [self.list.item(i) for i in range(self.list.count())], text.lower()
+        for item in items:
+            known_as = f"{item.text()}\n{item.data(Qt.ItemDataRole.UserRole) or ''}"
+            item.setHidden(wanted not in known_as.lower())
+        if text and (shown := [item for item in items if not item.isHidden()]):
+            self.list.setCurrentItem(min(shown, key=lambda item: item.text().lower() != wanted))
+
+
 class Combo(QComboBox):
     """`chosen` carries the item's value, and comes only from the user."""
 
@@ -221,6 +268,24 @@ class Combo(QComboBox):
 
     def show_value(self, value: object) -> None:
         self.setCurrentIndex(self._values.index(value) if value in self._values else 0)
+
+    def showPopup(self) -> None:
+        if self.count() <= _LONG_LIST:
+            super().showPopup()
+            return
+        menu = SearchableMenu(self)
+        menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        menu.list.addItems([self.itemText(i) for i in range(self.count())])
+        menu.list.setCurrentRow(self.currentIndex())
+
+        def choose(item: QListWidgetItem) -> None:
+            index = menu.list.row(item)
+            menu.close()
+            self.setCurrentIndex(index)
+            self.activated.emit(index)
+
+        menu.picked.connect(choose)
+        menu.popup(self.mapToGlobal(self.rect().bottomLeft()))
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         event.ignore()  # scrolling the dock must not change a setting
@@ -274,18 +339,10 @@ class Checklist(QPushButton):
         if not title:
             self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
             self.setStyleSheet("text-align: left; padding: 3px 18px 3px 5px")
-        self._search = QLineEdit(placeholderText="Search")
-        self.list = QListWidget()
-        self.list.setMinimumSize(QSize(260, 280))
-        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        holder, menu = QWidget(), QMenu(self)
-        holder.setLayout(column(self._search, self.list, margin=4))
-        action = QWidgetAction(menu)
-        action.setDefaultWidget(holder)
-        menu.addAction(action)
+        menu = SearchableMenu(self)
+        self._search, self.list = menu.search, menu.list
         self.setMenu(menu)
-        self._search.textChanged.connect(self._narrow)
-        self.list.itemClicked.connect(self._toggle)
+        menu.picked.connect(self._toggle)
 
     def offer(self, titles: Mapping[str, str], ticked: Iterable[str]) -> None:
         self.ticked = [name for name in ticked if name in titles]
@@ -324,8 +381,3 @@ class Checklist(QPushButton):
                 text, Qt.TextElideMode.ElideRight, self.width() - 38
             )
             self.setText(elided.replace("&", "&&"))
-
-    def _narrow(self, text: str) -> None:
-        for item in map(self.list.item, range(self.list.count())):
-            known_as = f"{item.text()}\n{item.data(Qt.ItemDataRole.UserRole)}"
-            item.setHidden(text.lower() not in known_as.lower())

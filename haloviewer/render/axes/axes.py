@@ -85,6 +85,11 @@ class Axes:
             # In the 2D panel too, a field on the sky keeps its shape: meridians converge.
             self.scale[0] *= -max(np.cos(np.radians(self.origin[1])), 0.02)
 
+    @property
+    def is_flat(self) -> bool:
+        """Whether a scene of these axes has ticks along its sides."""
+        return len(self.names) == 2
+
     def at(self, indices: np.ndarray) -> np.ndarray:
         """The coordinates of some sorted indices, as (n, 3) float64."""
         rows = self.run.result.order[indices]
@@ -142,7 +147,11 @@ class Axes:
         size = np.maximum(size, 1e-11 * np.abs(self.origin[:2]))  # or its two ends are one number
         if self._one_vector and self.true_shape:
             room = np.array([width, height]) / np.abs(self.scale[:2])
-            size = room * (size / room).max()
+            shaped = room * (size / room).max()
+            # A wide field cannot keep its shape on the sky without running past the poles.
+            is_sky = self.run.particles.column(self.names[0]).wraps == 360
+            if not is_sky or abs(self.origin[1] + (low + high)[1] / 2) + shaped[1] / 2 <= 90:
+                size = shaped
         for axis, name in enumerate(self.names[:2]):
             size[axis] *= -1 if _grows_backwards(self.run.particles, name) else 1
         return Viewport2D(

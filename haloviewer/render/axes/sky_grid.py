@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from haloviewer.render.axes.sky_axes import SkyAxes
-from haloviewer.render.axes.ticks import decimal_text, round_step
+from haloviewer.render.axes.ticks import round_step
 from haloviewer.view.camera import Camera
 from haloviewer.view.sky_map import SkyMap, signed_angle
 
@@ -69,7 +69,7 @@ def _grid(
         if float(value) < west + 360 - 1e-6
     ]
     parallels = [
-        (f"{'+' * (value > 0)}{decimal_text(value)}°", pixels(along, float(value)))
+        (f"{'+' * (value > 0)}{_degrees(value)}", pixels(along, float(value)))
         for value in _values(south, north, min(0.8 * apart, 30.0))
         if abs(value) < 90
     ]
@@ -125,7 +125,12 @@ def _values(low: float, high: float, rough: float) -> list[Decimal]:
 
 def _longitude_text(value: Decimal, signed: bool) -> str:
     value = (value % 360 + 360) % 360
-    return f"{decimal_text(value - 360 if signed and value > 180 else value)}°"
+    return _degrees(value - 360 if signed and value > 180 else value)
+
+
+def _degrees(value: Decimal) -> str:
+    """A multiple of the grid's step has the step's decimals, so all ticks have as many."""
+    return f"{value + 0:f}°".replace("-", "−")
 
 
 def _within(points: np.ndarray, size: np.ndarray, margin: float = 0.0) -> np.ndarray:

@@ -69,6 +69,17 @@ def number_text(value: object, digits: int = 4) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
+def tick_text(value: float) -> str:
+    """With a real minus sign, and with a raised power of ten in place of "e13"."""
+    digits = f"{value + 0.0:.8g}"
+    if value and not 1e-3 <= abs(value) < 1e5:
+        digits, _, power = f"{value:.6e}".partition("e")
+        digits = digits.rstrip("0").rstrip(".")
+        factor = {"1": "", "-1": "-"}.get(digits, f"{digits}×")
+        digits = factor + power_of_ten(int(power))
+    return digits.replace("-", "−")
+
+
 def quantity_text(value: object, unit: str, digits: int = 4) -> str:
     """Empty if there is no value."""
     text = number_text(value, digits)

@@ -19,6 +19,7 @@ from haloviewer.spatial.threads import map_chunks
 from haloviewer.view.colour_by import ColourBy
 
 _LOGARITHMIC_SPAN = 100
+_BALANCED = 1 / 3  # a column that reaches this far to the other side of zero is a signed one
 _MOST_CATEGORIES = 200
 
 
@@ -32,6 +33,11 @@ class Legend:
     entries: tuple[tuple[str, int], ...] = ()
     column: str = ""  # whose values the bar shows, in the file's unit; the title then has no unit
     logarithmic: bool = False  # `low` and `high` are logarithms of those values
+
+    @property
+    def is_signed(self) -> bool:
+        """Whether zero is the middle of the bar, which then suits a diverging map."""
+        return bool(self.column) and not self.logarithmic and self.low == -self.high != 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +108,8 @@ def _ramp(
     sample = sample[np.isfinite(sample)]
     low, high = np.quantile(sample, [clip, 1 - clip]) if len(sample) else (0.0, 1.0)
     logarithmic = order is not None and low > 0 and high > _LOGARITHMIC_SPAN * low
+    if order is not None and min(-low, high) > _BALANCED * max(-low, high):
+        low, high = -max(-low, high), max(-low, high)
     if limits:
         low, high = limits
         logarithmic = (

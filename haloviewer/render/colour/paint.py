@@ -65,7 +65,7 @@ def paint_particles(
 ) -> Paint:
     """`colouring` overrides the clusters' colours. `reuse` is an earlier `codes` to write over."""
     count = len(clusters.run.result.order)
-    cluster_codes, palette, legend = _cluster_colours(clusters, view, theme)
+    cluster_codes, palette, legend = _cluster_colours(clusters, view, theme, colouring)
     codes = reuse if reuse is not None and len(reuse) == count else np.empty(count, np.uint16)
     if colouring is not None:
         codes[:], legend = colouring.codes, colouring.legend
@@ -96,7 +96,7 @@ def colour_of_cluster(clusters: Clusters, view: View, theme: Theme, cluster: int
 
 
 def _cluster_colours(
-    clusters: Clusters, view: View, theme: Theme
+    clusters: Clusters, view: View, theme: Theme, colouring: Colouring | None = None
 ) -> tuple[np.ndarray, Palette, Legend | None]:
     custom = tuple(sorted(set(view.colours.values())))
     cluster_codes = hues_of(clusters.run).codes(clusters)
@@ -108,7 +108,10 @@ def _cluster_colours(
     if view.colour_by.kind == "level":
         legend = Legend("hierarchy level", 0, int(clusters.level.max(initial=1)))
         cluster_codes = ramp_codes(clusters.level, legend.low, legend.high)
-    palette = palette_for(theme, custom, view.look.colour_map, view.look.unclustered)
+    colour_map = view.look.colour_map
+    if colour_map == "auto" and colouring and colouring.legend and colouring.legend.is_signed:
+        colour_map = "coolwarm"
+    palette = palette_for(theme, custom, colour_map, view.look.unclustered)
     return cluster_codes, palette, legend
 
 

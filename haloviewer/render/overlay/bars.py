@@ -14,6 +14,7 @@ from haloviewer.render.axes.wording import (
     label_with_unit,
     power_of_ten,
     split_factor,
+    tick_text,
     typeset,
     worded,
 )
@@ -80,7 +81,7 @@ def colour_bars(
         else:
             title, ticks = linear_ruler(name, unit, legend.low * factor, legend.high * factor, 5)
             if legend.low == legend.high:
-                ticks = [(0.0, f"{legend.low * factor:g}")]
+                ticks = [(0.0, tick_text(legend.low * factor))]
             if isinstance(legend.high, int):
                 ticks = [tick for tick in ticks if "." not in tick[1]]
             bars.append(ColourBar(title, colours, ticks))
@@ -97,5 +98,8 @@ def colour_bars(
 def _logarithmic_ticks(low: float, high: float) -> list[tuple[float, str]]:
     powers = range(math.ceil(low), math.floor(high) + 1)
     if len(powers) < 2:
-        return [(share, f"{10 ** min(end, 308):.3g}") for share, end in ((0.0, low), (1.0, high))]
+        return [
+            (share, tick_text(float(f"{10 ** min(end, 307):.3g}")))
+            for share, end in ((0.0, low), (1.0, high))
+        ]
     return [((power - low) / (high - low), power_of_ten(power)) for power in powers]

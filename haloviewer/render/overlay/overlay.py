@@ -95,7 +95,8 @@ def overlay_for(
         _add_labels(overlay, paint, view, axes, viewpoint, width, height)
     elif isinstance(viewpoint, Camera):
         _add_box(overlay, paint, axes, viewpoint, width, height)
-        _add_triad(overlay, paint, view, axes, viewpoint, height)
+        if not axes.is_flat:
+            _add_triad(overlay, paint, view, axes, viewpoint, height)
         if axes.true_shape:
             _add_scale_bar(overlay, paint, view, axes, viewpoint, width, height)
         if view.spheres and axes.are_position:
