@@ -38,6 +38,10 @@ class Expression:
         return self._steps[0].column if len(self._steps) == 1 else ""
 
     @property
+    def uses_positions(self) -> bool:
+        return any(self._centred)
+
+    @property
     def needs_all_rows(self) -> bool:
         return any(function and function.needs_all_rows for function in self._centred)
 

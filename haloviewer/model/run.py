@@ -275,8 +275,9 @@ class Clusters(Hierarchy):
     `len(c)` counts them. They are numbered from 0, depth first and the most massive first.
     `c["v_max"]` gives any column of `table` or of `properties`, and `c["m_200c / total_mass"]`
     works out an expression. Both are in physical kpc, Msun and km/s where the data's units are
-    known, `mass` too; centres stay in the data's coordinates. Only these, the attributes below,
-    `members`, `table` and `to_astropy` are public.
+    known, `mass` too; centres stay in the data's coordinates. `c["n_sub"]` counts each one's
+    subclusters at any depth, without main bodies. Only these, the attributes below, `members`,
+    `table` and `to_astropy` are public.
 
     Attributes
     ----------
@@ -333,6 +334,12 @@ class Clusters(Hierarchy):
         if set("xyz") <= set(self.columns):  # each halo was found about a centre of its own
             return np.zeros(len(self), bool)
         return self.inner_parts()
+
+    @cached_property
+    def n_sub(self) -> np.ndarray:
+        """How many subclusters each one has, at any depth. Main bodies are not counted."""
+        so_far = np.cumsum(~self.main_body)
+        return np.asarray(so_far[self.last_sub] - so_far)
 
     @property
     def is_host(self) -> np.ndarray:

@@ -58,6 +58,8 @@ class ClusterTable(Particles):
             read = partial(lambda name: measure().columns[name], name)
             columns.setdefault(name, Column(partial(_scaled, read, factor), unit))
         self.property_names = tuple(columns)[len(self.own_names) :]
+        # It follows from `last_sub` and `main_body`, so catalogues do not store it.
+        columns["n_sub"] = Column(partial(_rows_of, lambda: clusters.n_sub, rows))
 
         axes = tuple("xyz"[: len(particles.period)])
         centres = Computed(lambda table: np.column_stack([table[axis] for axis in axes]))
@@ -72,7 +74,7 @@ class ClusterTable(Particles):
             cosmology=particles.meta.cosmology,
         )
         super().__init__(columns, meta, count=len(clusters) if ids is None else len(ids))
-        self._at_hand = set(self.own_names).difference("xyz").union(clusters.columns)
+        self._at_hand = set(self.own_names).difference("xyz").union(clusters.columns, ["n_sub"])
         self._at_hand.update(measured.columns if measured else ())
 
     def is_loaded(self, name: str) -> bool:

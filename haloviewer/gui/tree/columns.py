@@ -20,11 +20,14 @@ from haloviewer.app.state.derived import Derived, Plan
 from haloviewer.app.state.state import Change, State
 from haloviewer.app.state.updates import Compared
 from haloviewer.gui.widgets.captions import mass_unit, shown_column
+from haloviewer.model.table_kinds import row_noun
 from haloviewer.render.axes.wording import title_of, typeset, worded
 
+SUBCLUSTERS = "The clusters inside it, at any depth. Cores are not counted."
 _QUICK = {
     "n": "Particles, those of subclusters included",
     "mass": QUANTITIES["total_mass"].help,
+    "n_sub": SUBCLUSTERS,
     "level": "Depth in the hierarchy; 0 at the top",
     "n_loose": "Particles that are in no subcluster",
     "parent": "The direct host",
@@ -62,9 +65,14 @@ class RootCell:
     why_empty: str = ""
 
 
+def subclusters_title(state: State) -> str:
+    return "Subhaloes" if row_noun(state.particles) == "particle" else "Subclusters"
+
+
 class TreeColumns:
     def __init__(self, state: State, comparison: Derived[Compared]) -> None:
         self.chosen: list[str] = []
+        self.filtered_by: list[str] = []
         self._state, self._comparison = state, comparison
         self._quantities: dict[str, Quantity] | None = None
         state.changed.connect(self._on_change)
@@ -100,6 +108,8 @@ class TreeColumns:
         return {name: self.title(name) for name in names + slow}
 
     def title(self, name: str) -> str:
+        if name == "n_sub":
+            return subclusters_title(self._state)
         own = name in self._state.clusters.columns or name not in self.quantities
         return worded(title_of(name) if own else self.quantities[name].label, self._state.particles)
 
@@ -118,7 +128,7 @@ class TreeColumns:
         if name == "mass":  # scaled up for a random fraction, as `total_mass` is
             factor, unit = mass_unit(state)
             return ColumnCells(clusters.mass * factor, unit, _QUICK[name])
-        if name in table.own_names:
+        if name in (*table.own_names, "n_sub"):
             help_text = _QUICK.get(name, f"From {state.run.finder.title}.")
             return ColumnCells(*shown_column(table, name), help_text)
         if name == "stability":
@@ -156,6 +166,9 @@ class TreeColumns:
             return RootCell(count)
         if name == "n_loose":
             return RootCell(count - int(state.clusters.n_loose.sum()))
+        if name == "n_sub":
+            clusters = state.clusters
+            return RootCell(int(np.count_nonzero(~clusters.is_host & ~clusters.main_body)))
         # Only a finder's cut has summed the masses, which here might mean reading the file.
         if name == "mass" and state.has_run:
             mass = state.run.mass_between(np.array([0]), np.array([count]))[0]
@@ -167,14 +180,15 @@ class TreeColumns:
         found = properties_in(found, state.particles, state.view.units)
         return RootCell(found.values[name], why_empty=found.reasons.get(name, ""))
 
-    def _any_measured(self) -> bool:
-        return bool(self.chosen) and not set(self.chosen).isdisjoint(self.measurable)
+    def _any_measured(self, names: list[str]) -> bool:
+        return bool(names) and not set(names).isdisjoint(self.measurable)
 
     def _plan_root(self) -> Plan[Properties]:
         run = self._state.run
-        return (run, partial(measure_searched, run)) if self._any_measured() else None
+        return (run, partial(measure_searched, run)) if self._any_measured(self.chosen) else None
 
     def _plan(self) -> Plan[PropertyTable]:
         clusters = self._state.clusters
         in_file_units = partial(property_table, clusters, None, physical=False)
-        return (clusters, in_file_units) if self._any_measured() else None
+        wanted = self._any_measured(self.chosen + self.filtered_by)
+        return (clusters, in_file_units) if wanted else None

@@ -21,6 +21,7 @@ class TreeModel(QAbstractTableModel):
         self.rows = Rows(np.empty(0, np.int64), np.empty(0, bool))
         self.cells: dict[str, ColumnCells] = {}
         self.root_cells: dict[str, RootCell] = {}
+        self.earlier_ids: dict[int, int] = {}  # the id that a key had when it was selected
         self._names: list[str] = []
 
     def show_rows(
@@ -53,7 +54,10 @@ class TreeModel(QAbstractTableModel):
             return "…" if cell.pending else number_text(cell.value)
         cluster = self.rows.cluster_in(row)
         if column == 0:
-            return self._state.view.name_of(self._state.clusters, cluster)
+            view, key = self._state.view, int(self._state.clusters.key[cluster])
+            name = view.name_of(self._state.clusters, cluster)
+            earlier = self.earlier_ids.get(key, cluster)
+            return name if earlier == cluster or key in view.names else f"{name}, was #{earlier}"
         values = self.cells[self._names[column - 1]].values
         return "…" if values is None else number_text(values[cluster])
 

@@ -1,35 +1,21 @@
 """Which clusters the tree lists, and in what order. Arrays only, so 100,000 nodes cost little."""
 
-import operator
-import re
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from haloviewer.finders.shared.assemble import number_depth_first
-from haloviewer.gui.widgets.widgets import without_commas
 from haloviewer.model.run import Clusters
 
 ROOT_ROW = 0  # stands for all that was searched; the clusters follow it
-
-_COMPARISON = re.compile(
-    r"([^<>=]+?)\s*(>=|<=|==|=|>|<)\s*([-+]?[\d.,]+(?:e[-+]?\d+)?)", re.IGNORECASE
-)
-_OPERATORS = {
-    ">=": operator.ge,
-    "<=": operator.le,
-    "==": operator.eq,
-    "=": operator.eq,
-    ">": operator.gt,
-    "<": operator.lt,
-}
 
 
 @dataclass(frozen=True)
 class Rows:
     ids: np.ndarray  # the cluster in each row below the root
     is_open: np.ndarray  # for each cluster
+    matching: np.ndarray | None = None  # likewise, if there is a filter
 
     def __len__(self) -> int:
         return 1 + len(self.ids)
@@ -43,57 +29,39 @@ class Rows:
         return 1 + int(found[0]) if len(found) else -1
 
 
+def open_branches(
+    clusters: Clusters, deepest: int | None, by_key: Mapping[int, bool]
+) -> np.ndarray:
+    """Open down to the level `deepest`, or all the way, except for those set by their keys."""
+    is_open = np.ones(len(clusters), bool) if deepest is None else clusters.level < deepest
+    ids = clusters.ids_of_keys(np.fromiter(by_key, np.int64))
+    is_open[ids[ids >= 0]] = np.fromiter(by_key.values(), bool)[ids >= 0]
+    return is_open
+
+
 def list_rows(
     clusters: Clusters,
-    closed_keys: Collection[int],
+    is_open: np.ndarray,
     sort_by: np.ndarray | None,
     descending: bool,
     matching: np.ndarray | None,
 ) -> Rows:
     """Siblings are sorted among themselves. A filter lists its matches and their ancestors."""
-    is_open = np.ones(len(clusters), bool)
     if matching is None:
-        closed = clusters.ids_of_keys(np.fromiter(closed_keys, np.int64))
-        closed = closed[closed >= 0]
-        is_open[closed] = False
+        closed = np.flatnonzero(~is_open)
         listed = ~clusters.ranges_mask(closed + 1, clusters.last_sub[closed])
     else:
+        is_open = np.ones(len(clusters), bool)
         before = np.concatenate([[0], np.cumsum(matching)])
         listed = before[clusters.last_sub + 1] > before[:-1]
     if sort_by is None:
-        return Rows(np.flatnonzero(listed), is_open)
+        return Rows(np.flatnonzero(listed), is_open, matching)
     values = sortable(sort_by)
     values = -values if descending else values
     # A core has no significance to be sorted by, but it is its host's highest peak.
     values = np.where(clusters.main_body & np.isnan(values), -np.inf, values)
     order = number_depth_first(clusters.parent, np.argsort(values))[0]
-    return Rows(order[listed[order]], is_open)
-
-
-def matches(
-    text: str, count: int, names: Mapping[int, str], columns: Mapping[str, np.ndarray]
-) -> np.ndarray | None:
-    """A comparison such as `n > 100`, a number such as `#12`, or a part of a name or a text."""
-    wanted = text.strip().lower()
-    if not wanted:
-        return None
-    by_name = {name.lower(): values for name, values in columns.items()}
-    if (test := _COMPARISON.fullmatch(wanted)) and test[1] in by_name:
-        try:
-            values = by_name[test[1]]
-            number = float(without_commas(test[3], whole=values.dtype.kind in "iu"))
-            return np.asarray(_OPERATORS[test[2]](sortable(values), number))
-        except ValueError:
-            pass
-    found = np.zeros(count, bool)
-    found[[cluster for cluster, name in names.items() if wanted in name.lower()]] = True
-    if (digits := wanted.lstrip("#")).isdecimal() and int(digits) < count:
-        found[int(digits)] = True
-    for values in columns.values():
-        if values.dtype.kind in "OU":
-            kinds, index = np.unique(values, return_inverse=True)
-            found |= np.array([str(kind).lower().startswith(wanted) for kind in kinds], bool)[index]
-    return found
+    return Rows(order[listed[order]], is_open, matching)
 
 
 def sortable(values: np.ndarray) -> np.ndarray:

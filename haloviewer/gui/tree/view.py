@@ -51,6 +51,15 @@ class TreeView(QTableView):
                     row if above else bar.value() + 1 if below else row - bar.pageStep() // 2
                 )
 
+    def place_of(self, row: int) -> int | None:
+        """How many rows it lies below the first that is in sight; None if it is out of sight."""
+        bar = self.verticalScrollBar()
+        return row - bar.value() if 0 <= row - bar.value() < bar.pageStep() else None
+
+    def scroll_to_place(self, row: int, place: int) -> None:
+        self.updateGeometries()
+        self.verticalScrollBar().setValue(row - place)
+
     def paintEvent(self, event: QPaintEvent) -> None:
         """One pass for all cells; a delegate would cost a call from Qt for each."""
         state, rows, shown = self._state, self._model.rows, colours()
@@ -78,7 +87,8 @@ class TreeView(QTableView):
                         QColor(shown.highlight),
                     )
                 text = shown.muted if clusters.main_body[cluster] else state.theme.foreground
-                text = state.theme.faint if hidden[cluster] else text
+                only_a_host = rows.matching is not None and not rows.matching[cluster]
+                text = state.theme.faint if hidden[cluster] or only_a_host else text
                 self._paint_cluster(painter, row, line, text)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:

@@ -62,6 +62,66 @@ def test_the_filter_lists_matches_with_their_ancestors(app):
     assert not len(listed(app))
 
 
+def choose_level(app, title):
+    menu = app.window.tree.levels_menu
+    menu.aboutToShow.emit()
+    next(action for action in menu.actions() if action.text() == title).trigger()
+
+
+def test_the_filter_takes_any_expression_on_columns_that_are_not_shown(new_driver):
+    app = new_driver().open(BOX.path, "astrolink")
+    clusters, tree = app.state.clusters, app.window.tree
+    speed, place = np.nanmedian(clusters["v_max"]), np.median(clusters["x"])
+    for text in (f"v_max > {speed} and not main_body", f"x < {place} or n_sub > 0", "level == 1"):
+        tree.filter.setText(text)
+        app.settle()
+        wanted = np.flatnonzero(clusters[text])
+        assert 0 < len(wanted) < len(clusters)
+        assert tree.filter.note.text() == f"{len(wanted)} of {len(clusters)} match"
+        app.click(tree.select_matches)
+        assert sorted(app.selected) == wanted.tolist()
+    assert list(tree.model.cells) == ["n", "significance"]
+
+    tree.filter.setText("Particles > 100 and v_mx > 3")
+    assert "v_max" in tree.filter.note.text() and tree.filter.mistake == (20, 24)
+    assert not tree.select_matches.isEnabled()
+    tree.filter.clear()
+    assert len(listed(app)) == len(clusters) and not tree.filter.note.isVisible()
+
+
+def test_levels_and_the_count_of_subhaloes(new_driver):
+    app = new_driver().open(BOX.path, "astrolink")
+    choose_columns(app, "n_sub")
+    clusters = app.state.clusters
+    counts = np.zeros(len(clusters), int)
+    for cluster in np.flatnonzero(~clusters.main_body):
+        while (cluster := clusters.parent[cluster]) >= 0:
+            counts[cluster] += 1
+    assert counts.any() and clusters.main_body.any()
+    assert [int(app.tree_text(i, 3)) for i in range(len(clusters))] == counts.tolist()
+
+    choose_level(app, "Collapse all")
+    np.testing.assert_array_equal(listed(app), np.flatnonzero(clusters.level == 0))
+    app.type_into(app.window.thresholds.editors["S"].box, "1")
+    level = app.state.clusters.level
+    np.testing.assert_array_equal(listed(app), np.flatnonzero(level == 0))
+    choose_level(app, "Down to level 1")
+    np.testing.assert_array_equal(listed(app), np.flatnonzero(level <= 1))
+    choose_level(app, "Expand all")
+    assert len(listed(app)) == len(level)
+
+
+def test_the_selected_row_stays_in_sight_when_it_is_renumbered(app):
+    app.click(app.tree.viewport(), app.in_tree(2))
+    before = app.in_tree(2)
+    app.type_into(app.window.thresholds.editors["S"].box, "1")
+    (now,) = app.selected
+    assert now > 2 and app.tree_text(now, 0) == f"#{now}, was #2"
+    assert highlighted(app, app.in_tree(now)) and app.tree.verticalScrollBar().value() > 0
+    app.type_into(app.window.thresholds.editors["S"].box, "5")
+    assert app.in_tree(2) == before and app.tree_text(2, 0) == "#2"
+
+
 def test_the_keyboard(app):
     app.type_into(app.window.thresholds.editors["S"].box, "1")
     app.click(app.tree.viewport(), app.in_tree(0))

@@ -36,7 +36,7 @@ def test_from_a_gaia_field_to_probable_members(new_driver):
     app.settle()
     assert app.selected == [0]
     assert float(lines_of(inspector)["Stability"]) == state.clusters.membership.stability[0]
-    assert "stability" in app.window.tree.model.cells
+    assert list(app.window.tree.model.cells) == ["n", "significance", "stability"]
     before = pixels_of(viewer.scatter).copy()
     app.notices[-1].actions[0][1]()
     app.settle()
