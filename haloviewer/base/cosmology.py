@@ -6,6 +6,8 @@ from functools import lru_cache
 
 G = 4.300917270e-6  # kpc (km/s)^2 / Msun
 SPEED_OF_LIGHT = 299_792.458  # km/s
+# The spheres that define a halo: virial, or a multiple of the critical or the mean density.
+OVERDENSITIES = ("bn98", "200c", "500c", "2500c", "200m", "500m", "2500m")
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from haloviewer.base.cosmology import G
+from haloviewer.base.cosmology import OVERDENSITIES, G
 from haloviewer.model.particles import Particles
 
 SPHERE = 4.0 * math.pi / 3.0
-OVERDENSITIES = ("bn98", "200c", "500c", "2500c", "200m", "500m", "2500m")
 
 
 @dataclass(frozen=True)

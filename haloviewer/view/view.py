@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
+from haloviewer.base.cosmology import OVERDENSITIES
 from haloviewer.model.run import Clusters
 from haloviewer.model.subset import NOTHING, InClusters, Subset
 from haloviewer.view.camera import Camera
@@ -81,6 +82,14 @@ class View:
         redraw=Change.UNITS | Change.VIEWPOINT | Change.LOOKS,
     )
     tree_columns: tuple[str, ...] = setting((), read_texts, redraw=Change.LOOKS, copied=False)
+    # The definition whose mass and radius the inspector lists, or "all".
+    overdensity: str = setting(
+        "200c",
+        read_choice("overdensity", (*OVERDENSITIES, "all")),
+        redraw=Change.LOOKS,
+        carried=True,
+        copied=False,
+    )
     look: Look = setting(Look(), read_look, redraw=Change.LOOKS, carried=True)
 
     def plot(self, default: Plot) -> Plot:

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
+from haloviewer.base.cosmology import OVERDENSITIES
 from haloviewer.model.particles import Particles
-from haloviewer.physics.code_units import BINDING, GRAVITY, OVERDENSITIES, OVERDENSITY
+from haloviewer.physics.code_units import BINDING, GRAVITY, OVERDENSITY
 
 STABILITY = "The share of the repeated searches in which the cluster came back."
 _TOO_FEW = "Too few particles at different places."

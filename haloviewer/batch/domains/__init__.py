@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from haloviewer.analysis.properties.overdensities import SPHERE_MARGIN
+from haloviewer.base.cosmology import OVERDENSITIES
 from haloviewer.base.errors import InputError
 from haloviewer.base.periodic import mean_spacing
 from haloviewer.base.progress import Progress
@@ -28,7 +29,7 @@ from haloviewer.export.catalogue.contents import joined
 from haloviewer.finders import METHODS, get_finder
 from haloviewer.model.domains import DomainFinder, DomainRules, WholeBox
 from haloviewer.model.parameters import Values, parse_values
-from haloviewer.physics.code_units import OVERDENSITIES, code_units_of
+from haloviewer.physics.code_units import code_units_of
 from haloviewer.readers import Header
 
 _MOST_DOMAINS = 32_768

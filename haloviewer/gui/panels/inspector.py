@@ -5,7 +5,9 @@ from functools import partial
 
 import numpy as np
 from PySide6.QtWidgets import (
+    QMenu,
     QTabWidget,
+    QTreeWidgetItem,
     QWidget,
 )
 
@@ -27,9 +29,17 @@ from haloviewer.app.actions.membership import (
 )
 from haloviewer.app.state.derived import Derived, Plan
 from haloviewer.app.state.state import Change, State
+from haloviewer.base.cosmology import OVERDENSITIES
 from haloviewer.base.progress import Progress
 from haloviewer.gui.panels.entry_list import EntryList
-from haloviewer.gui.panels.property_entries import Entry, exactly, finder_entries, property_entries
+from haloviewer.gui.panels.property_entries import (
+    OVERDENSITY,
+    Entry,
+    definition_title,
+    exactly,
+    finder_entries,
+    property_entries,
+)
 from haloviewer.gui.plots.plot_panel import PlotPanel
 from haloviewer.gui.widgets.captions import selection_caption
 from haloviewer.gui.widgets.widgets import (
@@ -83,6 +93,9 @@ class Inspector(QWidget):
             "CMD", "Show a linked colour-magnitude diagram beside the scene", self._show_diagram
         )
         self.entries, self.particle = EntryList(), EntryList()
+        self.definitions = QMenu(self)
+        self.entries.itemClicked.connect(self._offer_definitions)
+        self.entries.itemActivated.connect(self._offer_definitions)
         self.measured = Derived(state, "inspect", self._plan_properties, delay=70)
         self.profiles = {
             plot.id: PlotPanel(state, plot, self.measured, _NOTHING) for plot in PROFILES
@@ -144,6 +157,19 @@ class Inspector(QWidget):
     def _show_diagram(self) -> None:
         x, y = colour_and_magnitude(self._state.particles)
         self._state.set_view(plots=self._state.view.plots_with(replace(SCATTER, x=x, y=y)))
+
+    def _offer_definitions(self, item: QTreeWidgetItem) -> None:
+        """The heading of the overdensity's rows opens a menu."""
+        if not item.text(0).startswith(f"{OVERDENSITY}:") or self.definitions.isVisible():
+            return
+        self.definitions.clear()
+        for name in (*OVERDENSITIES, "all"):
+            choose = partial(self._state.set_view, overdensity=name)
+            action = self.definitions.addAction(definition_title(name), choose)
+            action.setCheckable(True)
+            action.setChecked(name == self._state.view.overdensity)
+        corner = self.entries.visualItemRect(item).bottomLeft()
+        self.definitions.popup(self.entries.viewport().mapToGlobal(corner))
 
     def _on_tab(self) -> None:
         for panel in self.profiles.values():

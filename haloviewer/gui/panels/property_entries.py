@@ -10,7 +10,9 @@ from haloviewer.analysis.properties.table_properties import FEATURES
 from haloviewer.analysis.tables.cluster_table import ClusterTable
 from haloviewer.app.actions import selecting
 from haloviewer.app.state.state import State
+from haloviewer.base.cosmology import OVERDENSITIES
 from haloviewer.base.progress import Progress
+from haloviewer.gui.tree.columns import SUBCLUSTERS, subclusters_title
 from haloviewer.gui.widgets.captions import (
     SHOWN_ELSEWHERE,
     core_note,
@@ -20,6 +22,7 @@ from haloviewer.model.masses import scaling_note
 from haloviewer.model.sphere import position_is_sky
 from haloviewer.render.axes.wording import quantity_text, title_of, typeset, with_unit, worded
 
+OVERDENSITY = "Overdensity"
 _SCALED = "Properties are the whole file's. A script's column mass sums the loaded particles only."
 _OTHER_THRESHOLDS = "Membership was measured at other thresholds."
 _EXPECTED = "The sum of all chances of being a member, which are in the column posterior."
@@ -39,6 +42,8 @@ def finder_entries(state: State) -> Iterable[Entry]:
         return
     if note := core_note(state, single):
         yield Entry(note, None, "It is not counted as a subhalo.\nIn scripts: main_body")
+    if count := clusters.n_sub[single]:
+        yield Entry(subclusters_title(state), f"{count:,}", f"{SUBCLUSTERS}\nIn scripts: n_sub")
     table = ClusterTable(clusters, state.view.units)
     for name in clusters.columns:
         values, unit = shown_column(table, name)
@@ -55,18 +60,28 @@ def finder_entries(state: State) -> Iterable[Entry]:
         yield Entry(_OTHER_THRESHOLDS, None, "Its columns are still of those clusters.")
 
 
+def definition_title(definition: str) -> str:
+    return {"bn98": "virial", "all": "all definitions"}.get(definition, definition)
+
+
 def property_entries(found: Properties, state: State) -> Iterable[Entry]:
     particles, groups = state.particles, dict[str, dict[str, Quantity]]()
     quantities = quantities_of(particles, state.run.features)
     # "On the sky" says the same as these.
     on_sky = position_is_sky(particles) and "mass" not in particles.columns
+    chosen = state.view.overdensity
+    others = [each for each in OVERDENSITIES if chosen not in (each, "all")]
+    not_chosen = {f"{letter}_{each}" for letter in "rm" for each in others}
     for name, quantity in quantities.items():
         repeats = on_sky and (quantity.group == "Centre" or name == "r_half")
         beside = name.startswith("std_") if quantity.group == FEATURES else name.endswith("_error")
-        if not (repeats or beside):
+        if not (repeats or beside or name in not_chosen):
             groups.setdefault(quantity.group, {})[name] = quantity
-    for group, members in groups.items():
-        yield Entry(group, None, "")
+    # A halo's mass and radius come straight after its size, and before its centre.
+    leading = ("Size", OVERDENSITY) if OVERDENSITY in groups else ()
+    for group, members in sorted(groups.items(), key=lambda item: item[0] not in leading):
+        choice = f": {definition_title(chosen)}  ▾" if group == OVERDENSITY else ""
+        yield Entry(group + choice, None, "")
         lacking: dict[str, list[str]] = {}
         for name, quantity in members.items():
             value, unit = found.values[name], found.units[name]
