@@ -89,4 +89,6 @@ class NoticeBoard(VerticalScroller):
         self._column.activate()
         wanted = self._column.heightForWidth(self.width())
         self.setFixedHeight(min(max(wanted, 1), round(_MOST_HEIGHT * self.window().height())))
+        # Qt would keep the height that the cards needed while the board was narrower.
+        self._list.setMaximumHeight(self.height() if wanted <= self.height() else 1 << 20)
         self.setVisible(bool(self.cards))
