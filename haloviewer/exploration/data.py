@@ -146,7 +146,8 @@ def _embed(particles: Particles, group: h5py.Group) -> DataEntry:
     columns: list[tuple[str, str, Sequence[str], bool, float]] = []
     measured, named = particles.measured, particles.all_definitions  # a run saves what it measured
     own = [each for each in particles.columns.items() if each[0] not in (*measured, *named)]
-    for number, (name, column) in enumerate(own):
+    joined = particles.joined_names  # these are saved with their join
+    for number, (name, column) in enumerate(each for each in own if each[0] not in joined):
         values = particles[name]
         write_array(
             group,

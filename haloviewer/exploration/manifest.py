@@ -78,8 +78,17 @@ class RunEntry(TypedDict):
     earlier_release: NotRequired[bool]  # absent and so true before format 3
 
 
+class JoinEntry(TypedDict):
+    """Its matched rows, and their values, are in the group `joins/NUMBER` of its data."""
+
+    recipe: dict[str, Any]  # the fields of `JoinRecipe`
+    columns: list[tuple[str, str]]  # each one's name in the second table, and its unit
+    counts: dict[str, int]  # the fields of `JoinCounts`
+
+
 class Manifest(TypedDict):
     data: list[DataEntry]
+    joins: NotRequired[list[list[JoinEntry]]]  # for each of `data`
     runs: list[RunEntry]
     current: int
     layout: str

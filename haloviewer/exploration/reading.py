@@ -16,6 +16,7 @@ from haloviewer.base.version import VERSION
 from haloviewer.exploration.contents import FORMAT, FORMAT_VERSION, SUFFIX, Exploration
 from haloviewer.exploration.data import DataChanged, DataMissing, read_array, restore_data
 from haloviewer.exploration.explored_run import ExploredRun, Inside
+from haloviewer.exploration.joins import read_join
 from haloviewer.exploration.manifest import Manifest, RunEntry
 from haloviewer.exploration.membership import read_membership
 from haloviewer.exploration.tracking import NO_TRACKING, TrackedItem, Tracking, run_digest
@@ -90,6 +91,9 @@ class _Reader:
     def read(self, located: str | None, accept_changes: bool) -> Exploration:
         manifest, runs = self._manifest, self._runs
         data = self._data(located, accept_changes)
+        for number, particles in enumerate(data):
+            if particles is not None and "joins" in manifest:
+                self._restore_joins(number, particles)
         self._progress.stage("Reading the runs")
         for number, entry in enumerate(manifest["runs"]):
             self._progress.advance(number / len(manifest["runs"]))
@@ -147,6 +151,12 @@ class _Reader:
                     place = place if missing.name == sought else place.with_name(missing.name)
                     data[-1] = restore_data(*given, [place], accept_changes, self._progress)
         return data
+
+    def _restore_joins(self, number: int, particles: Particles) -> None:
+        for at, entry in enumerate(self._manifest["joins"][number]):
+            with self._or_left_out("A joined table", "joined table"):
+                join = read_join(entry, self._file[f"data/{number}/joins/{at}"], len(particles))
+                particles.set_join(join.recipe.name, join)
 
     def _explored_run(self, number: int, entry: RunEntry, particles: Particles) -> ExploredRun:
         name, group = f"run {number + 1}", self._file[f"runs/{number}"]

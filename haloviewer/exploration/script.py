@@ -19,7 +19,7 @@ from haloviewer.exploration.explored_run import ExploredRun, Inside
 from haloviewer.exploration.membership import membership_recipe
 from haloviewer.expressions.syntax import joined_list
 from haloviewer.model.parameters import Json, Values
-from haloviewer.model.particles import Particles
+from haloviewer.model.particles import Particles, Source
 from haloviewer.model.subset import Rows, Subset
 from haloviewer.readers.files.options import as_flags
 from haloviewer.search.search import InSearch
@@ -46,7 +46,7 @@ def as_python(
         named = explored.run.particles.definitions
         body += [f"p.define({_literal(name)}, {_literal(text)})" for name, text in named.items()]
     else:
-        body.append(f"p = hv.load({_arguments([_literal(source.path)], source.options)})")
+        body += _loading_code(explored.run.particles, source)
     if not explored.repeatable:
         body += [f"# {line}" for line in textwrap.wrap(EARLIER_RELEASE, 90)]
     run, seen = explored.run, explored.view
@@ -72,6 +72,28 @@ def as_python(
     body.append(f'hv.save_figure(c, "figure.pdf", view=view{theme})')
     body.append('hv.save_catalogue(c, "clusters.csv", view=view)')
     return "\n".join([*sorted(set(imports)), "", *body, ""])
+
+
+def _loading_code(particles: Particles, source: Source) -> list[str]:
+    """The load, the joins, and then the named expressions that need a joined column."""
+    named, joined = dict(source.options.get("define", {})), particles.joined_names
+    later = {n: named.pop(n) for n in particles.definitions if particles.columns_in([n]) & joined}
+    options = {
+        key: value for key, value in {**source.options, "define": named}.items() if value != {}
+    }
+    lines = [f"p = hv.load({_arguments([_literal(source.path)], options)})"]
+    for recipe in particles.join_recipes:
+        how = {"on": recipe.on} if recipe.on else {"on": "sky", "radius": recipe.radius}
+        keywords, path = {**how, "name": recipe.name}, [_literal(recipe.path)]
+        if not recipe.path:
+            lines.append("# Give the table that was joined in Python here:")
+            lines.append(f"# p.join({_arguments(['table'], keywords)})")
+        elif recipe.derived:
+            loading = f"hv.load({_arguments(path, recipe.options)})"
+            lines.append(f"p.join({_arguments([loading], keywords)})")
+        else:
+            lines.append(f"p.join({_arguments(path, {**keywords, **recipe.options})})")
+    return lines + [f"p.define({_literal(name)}, {_literal(text)})" for name, text in later.items()]
 
 
 def _lender(explored: ExploredRun, runs: Sequence[ExploredRun]) -> ExploredRun | None:
@@ -141,6 +163,11 @@ def as_command(
         *renamed,
     }:
         raise InputError("A command cannot use what another run measured. Use Copy as Python.")
+    texts = [*run.features, run.where, *explored.view.columns()]
+    if explored.view.colour_by.kind == "comparison" and isinstance(explored.against, str):
+        texts.append(explored.against)
+    if run.particles.columns_in(texts) & run.particles.joined_names:
+        raise InputError("A command cannot join a second table. Use Copy as Python.")
 
     def json_argument(value: dict[str, Json]) -> str:
         text = json.dumps(value, separators=(",", ":"))

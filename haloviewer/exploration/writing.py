@@ -11,6 +11,7 @@ from haloviewer.base.version import VERSION
 from haloviewer.exploration.contents import FORMAT, FORMAT_VERSION, Exploration
 from haloviewer.exploration.data import describe_data, relative_path, write_array
 from haloviewer.exploration.explored_run import ExploredRun
+from haloviewer.exploration.joins import write_join
 from haloviewer.exploration.manifest import Manifest, RunEntry, TrackedItemEntry
 from haloviewer.exploration.membership import write_membership
 from haloviewer.exploration.tracking import TrackedItem
@@ -37,6 +38,13 @@ def save_exploration(
                 describe_data(
                     particles, temporary.parent, file.create_group(f"data/{number}"), progress
                 )
+                for number, particles in enumerate(data)
+            ],
+            "joins": [
+                [
+                    write_join(join, file.create_group(f"data/{number}/joins/{at}"), progress)
+                    for at, join in enumerate(particles.joins.values())
+                ]
                 for number, particles in enumerate(data)
             ],
             "runs": [

@@ -13,10 +13,12 @@ from numpy.typing import ArrayLike
 
 from haloviewer.base.cosmology import Cosmology
 from haloviewer.base.errors import InputError, unknown_name
+from haloviewer.base.progress import Progress
 from haloviewer.base.units import CompoundUnit, Units
 from haloviewer.expressions.about_centre import PhaseSpace
 from haloviewer.expressions.evaluation import Expression
 from haloviewer.expressions.syntax import DEEPEST, WORD, quoted
+from haloviewer.model.joins import Join, JoinRecipe
 
 PARTICLE_TYPES = ("gas", "dm", "disk", "bulge", "stars", "bh")
 # Columns of these names have a meaning, even in data that lack them.
@@ -48,6 +50,7 @@ class Column:
     compound_unit: CompoundUnit | None = None  # where a snapshot states it in full
     to_mas: float = 1.0  # the factor to mas or mas/yr, of a parallax or a proper motion
     categories: Mapping[str, int] | None = None  # words that an expression may use for its numbers
+    join: JoinRecipe | None = None  # if it comes from a second table
 
 
 @dataclass(frozen=True)
@@ -88,7 +91,7 @@ class Particles:
     They stay in the order and the units of their source. `len(p)` counts them, and `p["feh"]` or
     `p["vx"]` gives any column or component, in any letter case, which is read when it is first
     used. An expression such as `p["sqrt(x**2 + y**2)"]` or `p["feh < -1"]` is worked out. Only
-    these, `define` and the attributes below are public; the others may change.
+    these, `define`, `join` and the attributes below are public; the others may change.
 
     Attributes
     ----------
@@ -127,6 +130,7 @@ class Particles:
         self.run_columns: dict[str, str] = {}  # see `set_run_columns`
         self.measured: set[str] = set()  # the names of all columns that came from a run
         self.given: dict[str, Column] = {}  # the arrays from `define`, and the named subsets
+        self.joins: dict[str, Join] = {}  # the second tables, by their names
         self.revision = 0  # it grows whenever the columns change
         self._count = len(self.position) if count is None else count
 
@@ -222,6 +226,90 @@ class Particles:
         if (taken := self._spellings(name)) or name in _RESERVED:
             raise InputError(f"The name '{(taken or [name])[0]}' is taken. Choose another.")
 
+    def join(
+        self,
+        other: Any,
+        on: str | Sequence[str] = "id",
+        name: str | None = None,
+        radius: float = 1.0,
+        **options: Any,
+    ) -> dict[str, int]:
+        """Match a second table with these rows, and take its columns under a prefix.
+
+        Afterwards `p[name]` is true for the rows that matched, and the table's column `prob` is
+        `p[name + "_prob"]`. The other rows have NaN, a masked integer, False or an empty text.
+
+        Parameters
+        ----------
+        other : path-like, Particles, table or array_like
+            A file that `load` reads, a dict of arrays, an astropy Table, a pandas DataFrame, or
+            a list of ids.
+        on : str or pair of str
+            The column of ids in both tables, or ours and then the second table's. Where an id
+            is repeated, its first row is taken. "sky" takes the nearest row within `radius`
+            instead, and adds the column `separation`, in arcsec.
+        name : str, optional
+            The prefix; by default the file's name. It replaces an earlier join of this name.
+        radius : float
+            In arcsec.
+        **options
+            Those of `load`, such as `table` for another extension of a FITS file.
+
+        Returns
+        -------
+        dict
+            Of our rows, `matched` have a match and `matched_twice` had several to choose from.
+            Of the `table_rows`, `unmatched` fit none of ours and `shared` fit several.
+
+        Examples
+        --------
+        >>> import haloviewer as hv
+        >>> p = hv.from_arrays([[0, 0], [1, 1], [2, 2]], ids=[11, 12, 13])
+        >>> p.join({"id": [13, 11, 99], "prob": [0.9, 0.5, 1.0]}, name="listed")["unmatched"]
+        1
+        >>> p["listed"].tolist(), p["listed_prob"].tolist()
+        ([True, False, True], [0.5, nan, 0.9])
+        """
+        from haloviewer.analysis.tables.joining import join_table, second_table
+
+        table = second_table(other, options, Progress())
+        join = join_table(self, table, on, name, radius, Progress())
+        self.set_join(join.recipe.name, join)
+        return join.counts._asdict()
+
+    @property
+    def joined_names(self) -> set[str]:
+        return {name for join in self.joins.values() for name in join.names}
+
+    @property
+    def join_recipes(self) -> tuple[JoinRecipe, ...]:
+        return tuple(join.recipe for join in self.joins.values())
+
+    def is_joined(self, column: Column) -> bool:
+        """Whether it comes from a present join, and not from one that has been replaced."""
+        return any(column.join is recipe for recipe in self.join_recipes)
+
+    def check_join_names(self, name: str, columns: Iterable[str]) -> None:
+        """A join may take only the names of the one that it replaces."""
+        if not isinstance(name, str) or name not in self.joins:
+            self.require_free(name)
+        replaced = self.joins[name].names if name in self.joins else ()
+        taken = {each.lower() for each in {*self.all_names(), *_RESERVED}.difference(replaced)}
+        for wanted in columns:
+            if wanted.lower() in taken:
+                raise InputError(f"The name '{wanted}' is taken. Give the join another name.")
+
+    def set_join(self, name: str, join: Join | None) -> None:
+        """Add, replace or remove a join. Named expressions wait while their columns are gone."""
+        added = join.for_all_rows(len(self)) if join else {}
+        self.check_join_names(name, added)
+        removed = set(self.joins[name].names if name in self.joins else ())
+        others = {other: each for other, each in self.joins.items() if other != name}
+        self.joins = others | ({name: join} if join else {})
+        recipe = join.recipe if join else None
+        columns = {n: Column(c.read, c.unit, (), c.numeric, join=recipe) for n, c in added.items()}
+        self._rebuild(self.all_definitions, columns, removed)
+
     def forget(self, name: str) -> None:
         """Remove a named expression."""
         self.require_unused(name)
@@ -286,8 +374,8 @@ class Particles:
         self.run_columns, self.measured = names, set(added)
 
     def inputs_of(self, texts: Iterable[str]) -> dict[str, Column]:
-        """The named, given and measured columns in these texts. Only those can change."""
-        changeable = self.measured | self.definitions.keys() | self.given.keys()
+        """The named, given, joined and measured columns in these texts. Only those can change."""
+        changeable = self.measured | self.joined_names | self.definitions.keys() | self.given.keys()
         used = changeable and changeable & self.columns_in(texts)
         return {name: column for name, column in self.columns.items() if name in used}
 
@@ -317,6 +405,7 @@ class Particles:
         }
         other = Particles({**shared, **columns}, self.meta)
         other.undefined, other.awaited = dict(self.undefined), dict(self.awaited)
+        other.joins = self.joins
         return other
 
     def require_unused(self, name: str) -> None:

@@ -213,6 +213,7 @@ class Run:
             for name, each in self.inputs.items()
             if not (isinstance(each.values, Computed) and each.values.expression == named.get(name))
             and not (name in given and given[name].values is each.values)
+            and not self.particles.is_joined(each)
         ]
 
     @cached_property

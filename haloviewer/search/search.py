@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from haloviewer.analysis.tables.joining import join_again
 from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Progress
 from haloviewer.finders import run_finder
 from haloviewer.finders.feature_choice import AUTO
+from haloviewer.model.joins import JoinRecipe
 from haloviewer.model.parameters import Values
 from haloviewer.model.particles import Column, Particles
 from haloviewer.model.run import Clusters, Run, RunKind
@@ -32,13 +34,15 @@ class Search:
     values: Mapping[str, object] = field(default_factory=dict)  # slow and live parameters
     load_options: Mapping[str, Any] = field(default_factory=dict)
     within: Subset = field(default_factory=Where)  # a filter, or `Where(filter) & other_rows`
+    joins: tuple[JoinRecipe, ...] = field(default=(), compare=False)  # `load` makes them again
 
     @classmethod
     def of(cls, run: Run, thresholds: Values) -> Search:
         """What would make this run on all rows that pass its filter."""
         source, values = run.particles.meta.source, {**run.settings, **thresholds}
         options = source.options if source else {}
-        return cls(run.finder.name, run.features, values, options, Where(run.where))
+        joins = run.particles.join_recipes
+        return cls(run.finder.name, run.features, values, options, Where(run.where), joins)
 
     @property
     def kind(self) -> RunKind:
@@ -64,7 +68,9 @@ class Search:
         return replace(self, within=where if subset is None else where & subset)
 
     def load(self, path: str | Path, progress: Progress | None = None) -> Particles:
-        return load(path, **self.load_options, progress=progress)
+        particles = load(path, **self.load_options, progress=progress)
+        join_again(particles, self.joins, progress or Progress())
+        return particles
 
     def run(
         self, particles: Particles, progress: Progress, inputs: Mapping[str, Column] | None = None

@@ -9,6 +9,7 @@ from weakref import WeakValueDictionary
 
 from PySide6.QtCore import QObject, Signal
 
+from haloviewer.analysis.tables.joining import join_again
 from haloviewer.analysis.trees.clock import Clock, clock_of
 from haloviewer.app.actions.opening import Opener, Request
 from haloviewer.app.actions.searching import first_cut
@@ -170,6 +171,8 @@ class SeriesPlayer(QObject):
         name = _name_of(str(path.absolute()), search.load_options)
         if (particles := self._particles.get(name)) is None:
             particles = self._particles[name] = search.load(path, progress)
+        else:
+            join_again(particles, search.joins, progress)
         fingerprint_of(particles, progress)
         explored = ExploredRun.of(search.run(particles, progress))
         hues_of(explored.run)
@@ -199,7 +202,9 @@ class SeriesPlayer(QObject):
         shown, began = state.explored, self._work()
         snapshot, search, before = self.snapshots[index], self.search(), state.cut_of(old)
         if not state.has_run:
-            search = replace(state.series.search, load_options=search.load_options)
+            search = replace(
+                state.series.search, load_options=search.load_options, joins=search.joins
+            )
         view, tracking, thresholds = old.view, old.tracking, old.thresholds
         inner = state.clusters, NOTHING if shown == old else state.view.selection
         listed = [

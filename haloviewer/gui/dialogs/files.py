@@ -24,6 +24,7 @@ from haloviewer.export.member_table import TABLE_FORMATS
 from haloviewer.finders import METHODS
 from haloviewer.gui.dialogs.figure_dialog import FigureDialog
 from haloviewer.gui.dialogs.film_dialog import FilmDialog
+from haloviewer.gui.dialogs.join_dialog import JoinDialog
 from haloviewer.gui.loading import LoadDialog
 from haloviewer.gui.widgets.settings import user_settings
 from haloviewer.mocks.samples import Sample
@@ -82,6 +83,13 @@ class Files(QObject):
     def choose_catalogue(self) -> None:
         self._choose(
             "Import a halo catalogue", QFileDialog.FileMode.ExistingFile, self.importer.import_file
+        )
+
+    def choose_second_table(self) -> None:
+        self._choose(
+            "Join a table",
+            QFileDialog.FileMode.ExistingFile,
+            lambda path: present(JoinDialog(self._window, self._state, path)),
         )
 
     def change_options(self, page: str, search: Search | None = None) -> None:
@@ -223,9 +231,9 @@ class Files(QObject):
         search = search or (
             self._state.explored.search if self._state.has_run else Search(METHODS[0])
         )
-        return Request(
-            Path(source.path), replace(search, load_options=source.options), keep_runs=True
-        )
+        joins = self._state.particles.join_recipes
+        search = replace(search, load_options=source.options, joins=joins)
+        return Request(Path(source.path), search, keep_runs=True)
 
     def _ask_about(self, request: Request, header: Header | None, error: str) -> None:
         options = dict(request.search.load_options)

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QMainWindow, QMenu
 
 from haloviewer.app.actions import selecting
 from haloviewer.app.actions.expressions import define_about_selection
+from haloviewer.app.actions.joining import remove_join
 from haloviewer.app.actions.membership import (
     can_measure,
     fit_membership,
@@ -147,6 +148,10 @@ class Menus(QObject):
         for sample in SAMPLES:
             self._add(samples, sample.title, partial(files.open_sample, sample))
         add("Import a halo catalogue…", files.choose_catalogue, when=self._has_data)
+        add("Join a table…", files.choose_second_table, "Ctrl+J", self._has_data)
+        self.joins = menu.addMenu("Remove a joined table")
+        self.joins.aboutToShow.connect(self._list_joins)
+        self._enabled[self.joins.menuAction()] = lambda: state.particles.joins
         add(
             "Units, box and cosmology…",
             partial(files.change_options, "units"),
@@ -388,6 +393,11 @@ class Menus(QObject):
     def _back_out(self) -> None:
         if (inside := self._state.explored.inside) is not None:
             switch_to(self._state, inside.outer.id)
+
+    def _list_joins(self) -> None:
+        self.joins.clear()
+        for name in self._state.particles.joins:
+            self.joins.addAction(name, partial(remove_join, self._state, name))
 
     def _list_recent(self) -> None:
         files = self._files
