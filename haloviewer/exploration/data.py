@@ -17,6 +17,7 @@ from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Progress
 from haloviewer.base.units import Unit, Units
 from haloviewer.exploration.manifest import DataEntry
+from haloviewer.exploration.named_subsets import subsets_of
 from haloviewer.model.particles import Column, Metadata, Particles
 from haloviewer.model.saved_checks import SavedValues
 from haloviewer.readers.files.options import RELEASE
@@ -145,9 +146,10 @@ def read_array(dataset: h5py.Dataset) -> np.ndarray:
 def _embed(particles: Particles, group: h5py.Group) -> DataEntry:
     columns: list[tuple[str, str, Sequence[str], bool, float]] = []
     measured, named = particles.measured, particles.all_definitions  # a run saves what it measured
-    own = [each for each in particles.columns.items() if each[0] not in (*measured, *named)]
-    joined = particles.joined_names  # these are saved with their join
-    for number, (name, column) in enumerate(each for each in own if each[0] not in joined):
+    # Joined columns and subsets are saved on their own too.
+    apart = {*measured, *named, *particles.joined_names, *(s.name for s in subsets_of(particles))}
+    own = [each for each in particles.columns.items() if each[0] not in apart]
+    for number, (name, column) in enumerate(own):
         values = particles[name]
         write_array(
             group,

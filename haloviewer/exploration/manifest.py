@@ -86,6 +86,24 @@ class JoinEntry(TypedDict):
     counts: dict[str, int]  # the fields of `JoinCounts`
 
 
+class SubsetEntry(TypedDict):
+    """Its `file_rows` and `ids` are in the group `subsets/N`."""
+
+    name: str
+    hue: int
+    file: int | str  # whose rows those are: the number of some data, or else a path
+    table: str
+    types: Sequence[str]
+
+
+class ArrayEntry(TypedDict):
+    """An array that a script defined on particles from a file. It is in the group `arrays/N`."""
+
+    data: int
+    name: str
+    unit: str
+
+
 class Manifest(TypedDict):
     data: list[DataEntry]
     joins: NotRequired[list[list[JoinEntry]]]  # for each of `data`
@@ -93,3 +111,5 @@ class Manifest(TypedDict):
     current: int
     layout: str
     series: NotRequired[SeriesEntry]
+    subsets: NotRequired[list[SubsetEntry]]
+    arrays: NotRequired[list[ArrayEntry]]

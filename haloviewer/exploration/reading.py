@@ -19,6 +19,8 @@ from haloviewer.exploration.explored_run import ExploredRun, Inside
 from haloviewer.exploration.joins import read_join
 from haloviewer.exploration.manifest import Manifest, RunEntry
 from haloviewer.exploration.membership import read_membership
+from haloviewer.exploration.named_subsets import give_subsets, subsets_of
+from haloviewer.exploration.saved_subsets import read_defined_array, read_subset
 from haloviewer.exploration.tracking import NO_TRACKING, TrackedItem, Tracking, run_digest
 from haloviewer.finders import get_finder
 from haloviewer.model.parameters import Values, parse_values
@@ -94,6 +96,7 @@ class _Reader:
         for number, particles in enumerate(data):
             if particles is not None and "joins" in manifest:
                 self._restore_joins(number, particles)
+        self._restore_subsets(data)
         self._progress.stage("Reading the runs")
         for number, entry in enumerate(manifest["runs"]):
             self._progress.advance(number / len(manifest["runs"]))
@@ -157,6 +160,20 @@ class _Reader:
             with self._or_left_out("A joined table", "joined table"):
                 join = read_join(entry, self._file[f"data/{number}/joins/{at}"], len(particles))
                 particles.set_join(join.recipe.name, join)
+
+    def _restore_subsets(self, data: list[Particles | None]) -> None:
+        for number, array in enumerate(self._manifest.get("arrays", ())):
+            with self._or_left_out(f"Defined array {number + 1}", "array"):
+                if (owner := data[array["data"]]) is not None:
+                    read_defined_array(array, owner, self._file[f"arrays/{number}"])
+        for number, entry in enumerate(self._manifest.get("subsets", ())):
+            with self._or_left_out(f"Subset {number + 1}", "subset"):
+                subset = read_subset(entry, data, self._file[f"subsets/{number}"])
+                found = [particles for particles in data if particles is not None]
+                for particles in found[:1]:
+                    particles.require_free(subset.name)
+                for particles in found:
+                    give_subsets(particles, (*subsets_of(particles), subset))
 
     def _explored_run(self, number: int, entry: RunEntry, particles: Particles) -> ExploredRun:
         name, group = f"run {number + 1}", self._file[f"runs/{number}"]

@@ -14,6 +14,8 @@ from haloviewer.exploration.explored_run import ExploredRun
 from haloviewer.exploration.joins import write_join
 from haloviewer.exploration.manifest import Manifest, RunEntry, TrackedItemEntry
 from haloviewer.exploration.membership import write_membership
+from haloviewer.exploration.named_subsets import subsets_of
+from haloviewer.exploration.saved_subsets import write_defined_arrays, write_subset
 from haloviewer.exploration.tracking import TrackedItem
 from haloviewer.view.json_values import subset_to_json
 from haloviewer.view.view_json import view_to_json
@@ -53,6 +55,11 @@ def save_exploration(
             ],
             "current": exploration.current,
             "layout": exploration.layout,
+            "subsets": [
+                write_subset(subset, data, file.create_group(f"subsets/{number}"))
+                for number, subset in enumerate(subsets_of(data[0]))
+            ],
+            "arrays": write_defined_arrays(data, file),
         }
         for number, explored in enumerate(explored_runs):
             # Read once, since the window may replace it meanwhile.

@@ -13,6 +13,7 @@ from haloviewer.plots.chart import Chart
 from haloviewer.render.colour.colouring import Colouring, colouring_by, comparison_colouring
 from haloviewer.render.colour.paint import Paint, paint_particles
 from haloviewer.render.colour.palette import THEMES, Theme
+from haloviewer.render.colour.subset_colouring import colouring_of_subsets
 from haloviewer.render.raster.cloud import Cloud
 from haloviewer.view.plot import Plot
 from haloviewer.view.view import View
@@ -56,6 +57,8 @@ def context_of(
     """With the colours that the view asks for, which may take long to work out."""
     if view.colour_by.per_cluster:
         return PlotContext(clusters, view, None)
+    if view.colour_by.kind == "subsets":
+        return PlotContext(clusters, view, colouring_of_subsets(clusters.run, view.subsets))
     if view.colour_by.kind != "comparison":
         return PlotContext(
             clusters, view, colouring_by(clusters.run, view.colour_by, view.look.colour_range)

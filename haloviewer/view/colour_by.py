@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, cast, get_args
 
-ColourKind = Literal["cluster", "level", "density", "comparison", "column"]
+ColourKind = Literal["cluster", "level", "density", "comparison", "subsets", "column"]
 COLUMN_PREFIX = "column:"
 
 

@@ -65,6 +65,10 @@ def read_by_key(read: Callable[[Any], str]) -> Callable[[Any, Run], Mapping[int,
     return lambda given, _: {_key(key): read(text) for key, text in given.items()}
 
 
+def read_hues(given: Mapping[str, int], _: Run) -> Mapping[str, int]:
+    return {str(name): int(hue) for name, hue in given.items()}
+
+
 def read_colour_by(given: str, _: Run) -> ColourBy:
     return ColourBy.parse(given)
 

@@ -18,6 +18,7 @@ from haloviewer.view.json_values import (
     read_colour_by,
     read_flag,
     read_hex_colour,
+    read_hues,
     read_look,
     read_plot_range,
     read_selection,
@@ -57,6 +58,8 @@ class View:
     colour_by: ColourBy = setting(
         ColourBy(), read_colour_by, write=str, redraw=Change.LOOKS, columns=ColourBy.columns
     )
+    # The subsets that the colour "subsets" draws, each with the number of its hue.
+    subsets: Mapping[str, int] = setting({}, read_hues, redraw=Change.LOOKS, carried=True)
     axes: tuple[str, ...] = setting((), read_texts, carried=True, columns=tuple)
     camera: Camera | None = setting(None, read_camera, carried=True, frames="axes")
     # Of the scene, where its axes are a place on the sky.

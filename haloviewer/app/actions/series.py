@@ -22,6 +22,7 @@ from haloviewer.batch.series import Snapshot
 from haloviewer.exploration import fingerprint_of
 from haloviewer.exploration.explored_run import ExploredRun
 from haloviewer.exploration.following import carried_selection
+from haloviewer.exploration.named_subsets import Subsets, give_subsets
 from haloviewer.exploration.stepping import centred, followed_centre, step, stepped_view
 from haloviewer.exploration.tracking import run_digest, work_digest
 from haloviewer.model.parameters import Values
@@ -53,6 +54,7 @@ class SeriesPlayer(QObject):
         self._particles: WeakValueDictionary[str, Particles] = WeakValueDictionary()
         self._ahead: int | None = None
         self._smooth = False  # whether the scene is; for the jobs, which must not ask the state
+        self._subsets: Subsets = ()  # for the jobs too
         self._then: tuple[int, int | None] | None = None
         opener.replaced.connect(self._on_replaced)
         state.changed.connect(self._on_change)
@@ -120,6 +122,10 @@ class SeriesPlayer(QObject):
         self.changed.emit()
 
     def _on_change(self, reasons: Change) -> None:
+        if self._subsets != self._state.subsets:
+            self._subsets = self._state.subsets
+            if self.outermost().run.inputs:
+                self._forget()  # the runs that are held may have searched a subset as it was
         if self.snapshots and reasons & Change.LOOKS:
             view, particles = self._state.view, self._state.particles
             snapshot = bool(particles.meta.types) and "mass" in particles.columns
@@ -173,6 +179,7 @@ class SeriesPlayer(QObject):
             particles = self._particles[name] = search.load(path, progress)
         else:
             join_again(particles, search.joins, progress)
+        give_subsets(particles, self._subsets)
         fingerprint_of(particles, progress)
         explored = ExploredRun.of(search.run(particles, progress))
         hues_of(explored.run)

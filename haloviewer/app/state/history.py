@@ -6,6 +6,7 @@ from typing import Any
 
 from haloviewer.base.progress import Progress
 from haloviewer.exploration.explored_run import ExploredRun, RunId
+from haloviewer.exploration.named_subsets import Subsets
 from haloviewer.model.parameters import Values
 from haloviewer.model.run import Clusters
 
@@ -52,6 +53,7 @@ class UndoStep:
     lists: tuple[RunList, RunList] | None = None  # before and after, if the step changes the list
     # The snapshots of a step through time, which are not kept in memory for undo's sake.
     reloads: Mapping[RunId, Reload] = field(default_factory=dict)
+    subsets: tuple[Subsets, Subsets] | None = None  # before and after, if the step changes them
 
     def runs(self) -> set[RunId]:
         return {self.run_id, *(run for each in self.lists or () for run in each.runs)}
@@ -102,7 +104,7 @@ class History:
             for values in (each for step in steps for each in (step.before, step.after)):
                 if values["thresholds"] is refused:
                     values["thresholds"] = accepted
-            steps[:] = [step for step in steps if step.lists or step.before != step.after]
+            steps[:] = [s for s in steps if s.lists or s.subsets or s.before != s.after]
 
     def runs(self) -> set[RunId]:
         return {run for step in self.done + self.undone for run in step.runs()}

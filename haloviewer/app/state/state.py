@@ -1,7 +1,7 @@
 """The one state that links all views. A view asks it to change; it signals; every view redraws."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,6 +16,12 @@ from haloviewer.base.errors import InputError, describe_failure
 from haloviewer.base.progress import Progress
 from haloviewer.batch.series import Snapshot
 from haloviewer.exploration.explored_run import ExploredRun, RunId
+from haloviewer.exploration.named_subsets import (
+    Subsets,
+    give_subsets,
+    subsets_of,
+    with_defined_masks,
+)
 from haloviewer.model import index_ranges
 from haloviewer.model.arrays import from_arrays
 from haloviewer.model.membership import Membership
@@ -124,6 +130,10 @@ class State(QObject):
         return self.explored.view
 
     @property
+    def subsets(self) -> Subsets:
+        return subsets_of(self.particles)
+
+    @property
     def has_data(self) -> bool:
         return self.explored != self._nothing
 
@@ -165,7 +175,8 @@ class State(QObject):
         named: dict[str, str] = {}
         for explored in (*cuts, current or self._nothing):
             named |= explored.run.particles.all_definitions
-        self._list(RunList.of(cuts, current or self._nothing), named=named)
+        subsets = with_defined_masks((current or self._nothing).run.particles)
+        self._list(RunList.of(cuts, current or self._nothing), named=named, subsets=subsets)
 
     def change_runs(
         self,
@@ -242,6 +253,19 @@ class State(QObject):
         self._drop_missing_columns()
         self.announce(Change.COLUMNS | Change.LOOKS | Change.WORK)
 
+    def set_subsets(self, title: str, subsets: Subsets, **changes: Any) -> None:
+        """Replace the named subsets, and change settings of the view, as one step for Undo."""
+        old, earlier = self.explored, self.subsets
+        self._show_subsets(subsets, changes)
+        before, after = (
+            undoable_state(each) | {"subsets": each.view.subsets, "colour_by": each.view.colour_by}
+            for each in (old, self.explored)
+        )
+        if before["colour_by"] == after["colour_by"]:
+            del before["colour_by"], after["colour_by"]
+        self.history.add(UndoStep(title, old.id, before, after, subsets=(earlier, subsets)))
+        self._release()
+
     def set_membership(self, run_id: RunId, membership: Membership) -> None:
         self._runs[run_id].run.membership = membership
         self.history.undone.clear()  # it is new work, which a redo might take off the list
@@ -284,7 +308,10 @@ class State(QObject):
             self.history.move(backwards)
             if step.run_id != self._current:
                 self.show(step.run_id)
-            self.update(step.run_id, **values)
+            if step.subsets:
+                self._show_subsets(step.subsets[0 if backwards else 1], values)
+            else:
+                self.update(step.run_id, **values)
             return
         wanted = step.lists[0 if backwards else 1]
         if unloaded := [run_id for run_id in wanted.runs if run_id not in self._cuts]:
@@ -343,6 +370,26 @@ class State(QObject):
             if particles.all_definitions != named:
                 particles.set_definitions(named)
 
+    def _share_subsets(self, subsets: Subsets) -> None:
+        """Every listed run gets them, and draws only those that exist, in their present hues."""
+        hues = {each.name: each.hue for each in subsets}
+        for explored in self.explored_runs:
+            give_subsets(explored.run.particles, subsets)
+            drawn = {name: hue for name, hue in hues.items() if name in explored.view.subsets}
+            view = replace(explored.view, subsets=drawn)
+            if view.colour_by.kind == "subsets" and not drawn:
+                view = view.reset("colour_by")
+            self._runs[explored.id] = explored.changed(view=view)
+
+    def _show_subsets(self, subsets: Subsets, changes: Mapping[str, Any]) -> None:
+        self._runs[self._current] = self.explored.changed(**changes)
+        self._share_subsets(subsets)
+        self.run.offer_columns()  # it keeps a deleted subset that it searched
+        self._drop_missing_columns()
+        self.announce(
+            Change.COLUMNS | Change.LOOKS | Change.SELECTION | Change.VIEWPOINT | Change.WORK
+        )
+
     def _drop_missing_columns(self) -> list[str]:
         """Keep the current run from showing, or comparing with, a column that it lacks."""
         explored = self.explored
@@ -356,7 +403,11 @@ class State(QObject):
         return missing
 
     def _list(
-        self, wanted: RunList, step: UndoStep | None = None, named: Mapping[str, str] | None = None
+        self,
+        wanted: RunList,
+        step: UndoStep | None = None,
+        named: Mapping[str, str] | None = None,
+        subsets: Subsets | None = None,
     ) -> None:
         for run_id in set(self._listed) - wanted.runs.keys():
             for name in self.jobs_on(run_id):
@@ -371,6 +422,7 @@ class State(QObject):
                 explored = explored.changed(**comparison)
             self._runs[run_id] = explored
         self._listed = list(wanted.runs)
+        self._share_subsets(self.subsets if subsets is None else subsets)
         self._share_definitions(self.particles.all_definitions if named is None else named)
         self.show(wanted.shown)
         for run_id in step.reloads.keys() - wanted.runs if step else ():

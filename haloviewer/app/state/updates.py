@@ -13,6 +13,7 @@ from haloviewer.model.results import Advice
 from haloviewer.model.run import Clusters
 from haloviewer.plots.context import colouring_of_comparison
 from haloviewer.render.colour.colouring import Colouring, colouring_by
+from haloviewer.render.colour.subset_colouring import colouring_of_subsets
 from haloviewer.search.advice import advise
 from haloviewer.view.colour_by import ColourBy
 
@@ -66,6 +67,9 @@ class BackgroundUpdates(QObject):
         run, clusters, view, compared = state.run, state.clusters, state.view, self.comparison.value
         if view.colour_by.per_cluster:
             return None
+        if view.colour_by.kind == "subsets":
+            drawn = run, view.subsets, run.particles.revision
+            return drawn, lambda _: colouring_of_subsets(run, view.subsets)
         if view.colour_by.kind != "comparison":
             inputs = run, view.colour_by, run.particles.revision, view.look.colour_range
             return inputs, lambda _: colouring_by(run, view.colour_by, view.look.colour_range)

@@ -1,4 +1,4 @@
-"""The small dialogs that ask for a particle's id, and for a cluster's name or colour."""
+"""The small dialogs that ask for a particle's id, a name or a colour."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,7 +6,7 @@ from functools import partial
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QColorDialog, QInputDialog, QWidget
 
-from haloviewer.app.actions import selecting
+from haloviewer.app.actions import selecting, subsets
 from haloviewer.app.actions.searching import on_this_run
 from haloviewer.app.state.state import State
 from haloviewer.gui.dialogs.files import present
@@ -42,6 +42,16 @@ def ask_for_name(window: QWidget, state: State) -> None:
         state.view.names.get(key, ""),
         on_this_run(state, partial(selecting.rename, state, key)),
     )
+
+
+def ask_for_subset_name(window: QWidget, start: str, then: Callable[[str], None]) -> None:
+    prompt = "A name for the subset, of letters, digits and _:"
+    _ask_for_text(window, "Subset", prompt, start, lambda text: then("_".join(text.split())))
+
+
+def ask_to_keep_selection(window: QWidget, state: State) -> None:
+    keep = on_this_run(state, partial(subsets.keep_selection, state))
+    ask_for_subset_name(window, subsets.suggested_name(state), keep)
 
 
 def ask_for_colour(window: QWidget, state: State) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from PySide6.QtWidgets import QCheckBox, QWidget
 
 from haloviewer.analysis.compare.comparison import score_curve
-from haloviewer.app.actions import selecting
+from haloviewer.app.actions import selecting, subsets
 from haloviewer.app.state.derived import Derived, Plan
 from haloviewer.app.state.state import Change, State
 from haloviewer.app.state.updates import Compared
@@ -14,7 +14,7 @@ from haloviewer.base.progress import Progress
 from haloviewer.exploration.explored_run import ExploredRun, titles_of
 from haloviewer.gui.plots.plot_panel import PlotPanel
 from haloviewer.gui.plots.plotting import rounded
-from haloviewer.gui.widgets.widgets import Combo, VerticalScroller, column, label, row
+from haloviewer.gui.widgets.widgets import Combo, VerticalScroller, button, column, label, row
 from haloviewer.model.parameters import Parameter
 from haloviewer.plots.score import Scores
 from haloviewer.view.colour_by import ColourBy
@@ -33,6 +33,12 @@ class ComparePanel(QWidget):
         self.colour.setToolTip(
             "Only A, only B or both; of the selected cluster and its match, if there is one."
         )
+        self.keep = button(
+            "Keep the three sets",
+            "Make the subsets in_both, only_ours and only_theirs: of the selected cluster and its "
+            "match, or else of all clusters",
+            self._keep_sets,
+        )
         self.verdict = label(wrap=True)
         self.scores = Derived(state, "scores", self._plan_scores, delay=200, quiet=False)
         self.curve = PlotPanel(state, Plot("score", "score", "clusters"), self.scores)
@@ -43,6 +49,7 @@ class ComparePanel(QWidget):
                 row(label("Against", "note"), self.against, stretch=1),
                 self.colour,
                 self.verdict,
+                row(self.keep, None),
                 None,
                 margin=7,
             )
@@ -84,6 +91,7 @@ class ComparePanel(QWidget):
                 if not each.components and name not in ("id", "mass")
             ]
             names.sort(key=lambda name: not any(word in name.lower() for word in _LABEL_WORDS))
+            names.sort(key=lambda name: name not in state.particles.given)
             self.against.offer(
                 [(None, "nothing"), *runs.items(), *((name, f"column {name}") for name in names)],
                 state.explored.against,
@@ -94,8 +102,13 @@ class ComparePanel(QWidget):
         if reasons & (Change.SELECTION | Change.LOOKS):
             self._show_verdict()
 
+    def _keep_sets(self) -> None:
+        if self._comparison.value is not None:
+            subsets.keep_compared(self._state, self._comparison.value[0])
+
     def _show_verdict(self) -> None:
         state = self._state
+        self.keep.setEnabled(self._comparison.value is not None)
         if self._comparison.value is None:
             self.verdict.setText(self._comparison.why_empty("Comparing…"))
             return

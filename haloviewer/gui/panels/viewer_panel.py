@@ -145,6 +145,8 @@ class ViewerPanel(QWidget):
             }
         if state.explored.against is not None:
             modes["comparison"] = "comparison"
+        if state.view.subsets:
+            modes["subsets"] = "subsets"
         return modes | {COLUMN_PREFIX + name: name for name in state.particles.value_names()}
 
     def _show_crumbs(self) -> None:

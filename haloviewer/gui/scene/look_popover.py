@@ -165,7 +165,7 @@ class LookPopover(QFrame):
                 slider.setValue(round(_STEPS * (share or (value - least) / (most - least))))
         title: Any = self._form.labelForField(self.sliders["size"])
         title.setText("Smoothing" if smooth else _SLIDERS["size"][0])
-        by_cluster = state.view.colour_by.kind in ("cluster", "level", "comparison")
+        by_cluster = state.view.colour_by.kind in ("cluster", "level", "comparison", "subsets")
         self._form.setRowVisible(self.sliders["unclustered"], by_cluster)
         self.colour_map.show_value(look.colour_map)
 

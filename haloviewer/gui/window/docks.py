@@ -18,6 +18,7 @@ DOCKS = {
     "inspector": ("Inspector", _RIGHT),
     "plot": ("Ordered plot", _BOTTOM),
     "members": ("Members", _BOTTOM),
+    "subsets": ("Subsets", _BOTTOM),
     "mass_function": ("Mass function", _BOTTOM),
     "compare": ("Compare", _BOTTOM),
     "merger_tree": ("Merger tree", _BOTTOM),

@@ -8,7 +8,7 @@ from PySide6.QtCore import QObject, QPoint
 from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QMainWindow, QMenu
 
-from haloviewer.app.actions import selecting
+from haloviewer.app.actions import selecting, subsets
 from haloviewer.app.actions.expressions import define_about_selection
 from haloviewer.app.actions.joining import remove_join
 from haloviewer.app.actions.membership import (
@@ -70,7 +70,7 @@ class Menus(QObject):
             ("Frame",),
             tuple(SCOPES.values()),
             ("Rename…", "Recolour…", "Isolate", "Hide", "Show all"),
-            ("Remove unbound particles", "Run inside the selection"),
+            ("Keep as a subset…", "Remove unbound particles", "Run inside the selection"),
             ("Export selected clusters…", "Export selected particles…"),
         ):
             self._context.addActions([self.actions[title] for title in group])
@@ -201,6 +201,25 @@ class Menus(QObject):
             partial(prompts.ask_for_id, self._window, state),
             "Ctrl+G",
             self._has_data,
+        )
+        select_where = partial(subsets.select_where, state)
+        add(
+            "Select by expression…",
+            partial(ask_for_expression, self._window, state, select_where),
+            "Ctrl+F",
+            self._has_data,
+        )
+        add(
+            "Invert the selection",
+            partial(subsets.invert_selection, state),
+            "Ctrl+I",
+            self._has_data,
+        )
+        add(
+            "Keep as a subset…",
+            partial(prompts.ask_to_keep_selection, self._window, state),
+            "Ctrl+K",
+            self._has_selection,
         )
         for scope, title in SCOPES.items():
             add(

@@ -25,6 +25,7 @@ from haloviewer.gui.panels.catalogue import CataloguePanel
 from haloviewer.gui.panels.compare import ComparePanel
 from haloviewer.gui.panels.inspector import Inspector
 from haloviewer.gui.panels.members import MembersPanel
+from haloviewer.gui.panels.subsets import SubsetsPanel
 from haloviewer.gui.panels.time_bar import TimeBar
 from haloviewer.gui.panels.viewer_panel import ViewerPanel
 from haloviewer.gui.plots.merger_tree import MergerTreePanel
@@ -184,6 +185,7 @@ class Window(QMainWindow):
         self.tree, self.inspector = TreePanel(state, comparison), Inspector(state)
         self.plot = OrderedPlot(state)
         self.members = MembersPanel(state)
+        self.subsets = SubsetsPanel(state)
         self.compare = ComparePanel(state, comparison)
         self.merger_tree = MergerTreePanel(state, self.player)
         self.catalogue = CataloguePanel(state, self.opener)
@@ -214,6 +216,8 @@ class Window(QMainWindow):
         self.advice.step_chosen.connect(self._take_step)
         files.importer.started.connect(lambda: self.docks.bring_up("compare"))
         self.members.export_wanted.connect(files.export_rows)
+        self.subsets.export_wanted.connect(files.export_rows)
+        self.subsets.added.connect(lambda: self.docks.bring_up("subsets"))
         self.samp.open_wanted.connect(files.open)
         self.catalogue.open_wanted.connect(files.open)
         self.catalogue.in_use.connect(
