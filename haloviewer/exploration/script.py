@@ -20,7 +20,7 @@ from haloviewer.exploration.membership import membership_recipe
 from haloviewer.expressions.syntax import joined_list
 from haloviewer.model.parameters import Json, Values
 from haloviewer.model.particles import Particles, Source
-from haloviewer.model.subset import Rows, Subset
+from haloviewer.model.subset import Rows, Subset, Where
 from haloviewer.readers.files.options import as_flags
 from haloviewer.search.search import InSearch
 from haloviewer.search.search_json import packed_rows, search_to_json, within_to_json
@@ -43,10 +43,11 @@ def as_python(
     imports, body = ["import haloviewer as hv"], []
     if source is None:
         body.append("# p holds the particles that were given to hv.show.")
+        body += _subsets_code(explored.run.particles, imports)
         named = explored.run.particles.definitions
         body += [f"p.define({_literal(name)}, {_literal(text)})" for name, text in named.items()]
     else:
-        body += _loading_code(explored.run.particles, source)
+        body += _loading_code(explored.run.particles, source, imports)
     if not explored.repeatable:
         body += [f"# {line}" for line in textwrap.wrap(EARLIER_RELEASE, 90)]
     run, seen = explored.run, explored.view
@@ -74,10 +75,13 @@ def as_python(
     return "\n".join([*sorted(set(imports)), "", *body, ""])
 
 
-def _loading_code(particles: Particles, source: Source) -> list[str]:
-    """The load, the joins, and then the named expressions that need a joined column."""
-    named, joined = dict(source.options.get("define", {})), particles.joined_names
-    later = {n: named.pop(n) for n in particles.definitions if particles.columns_in([n]) & joined}
+def _loading_code(particles: Particles, source: Source, imports: list[str]) -> list[str]:
+    """The load, the joins and the subsets, and then the named expressions that need those."""
+    named, added = (
+        dict(source.options.get("define", {})),
+        {*particles.joined_names, *particles.given},
+    )
+    later = {n: named.pop(n) for n in particles.definitions if particles.columns_in([n]) & added}
     options = {
         key: value for key, value in {**source.options, "define": named}.items() if value != {}
     }
@@ -93,7 +97,20 @@ def _loading_code(particles: Particles, source: Source) -> list[str]:
             lines.append(f"p.join({_arguments([loading], keywords)})")
         else:
             lines.append(f"p.join({_arguments(path, {**keywords, **recipe.options})})")
+    lines += _subsets_code(particles, imports)
     return lines + [f"p.define({_literal(name)}, {_literal(text)})" for name, text in later.items()]
+
+
+def _subsets_code(particles: Particles, imports: list[str]) -> list[str]:
+    """Each subset is written out, since it may have been picked or edited by hand."""
+    body = []
+    for name in particles.given:
+        if particles[name].dtype == bool:
+            body += _unpacking_code(Where(name), particles, imports)
+            body.append(f"p.define({_literal(name)}, np.isin(np.arange(len(p)), rows))")
+        else:
+            body.append(f"# Give the array that was defined in Python: p.define({name!r}, ...)")
+    return body
 
 
 def _lender(explored: ExploredRun, runs: Sequence[ExploredRun]) -> ExploredRun | None:
@@ -168,6 +185,9 @@ def as_command(
         texts.append(explored.against)
     if run.particles.columns_in(texts) & run.particles.joined_names:
         raise InputError("A command cannot join a second table. Use Copy as Python.")
+    by_subsets = explored.view.colour_by.kind == "subsets"
+    if by_subsets or run.particles.columns_in(texts) & run.particles.given.keys():
+        raise InputError("A command cannot hold a subset. Use Copy as Python.")
 
     def json_argument(value: dict[str, Json]) -> str:
         text = json.dumps(value, separators=(",", ":"))

@@ -91,7 +91,8 @@ def combine(state: State, operator: str, names: Sequence[str]) -> None:
 
 def keep_compared(state: State, comparison: Comparison) -> None:
     """In both, only ours and only theirs: of the selected cluster and its match, or else of all."""
-    one = only_cluster(state)
+    ids = state.view.selection.ids(state.clusters)
+    one = int(ids[0]) if len(ids) == 1 else None
 
     def masks() -> list[np.ndarray]:
         categories = comparison.categories(one)

@@ -253,7 +253,7 @@ class State(QObject):
         self._drop_missing_columns()
         self.announce(Change.COLUMNS | Change.LOOKS | Change.WORK)
 
-    def set_subsets(self, title: str, subsets: Subsets, **changes: Any) -> None:
+    def set_subsets(self, title: str, subsets: Subsets, /, **changes: Any) -> None:
         """Replace the named subsets, and change settings of the view, as one step for Undo."""
         old, earlier = self.explored, self.subsets
         self._show_subsets(subsets, changes)
