@@ -349,6 +349,7 @@ def save_figure(
     select: Iterable[int] | None = None,
     names: Mapping[int, str] | None = None,
     view: Mapping[str, Any] | None = None,
+    frame: bool = False,
 ) -> None:
     """Write a figure. It needs no display.
 
@@ -372,6 +373,9 @@ def save_figure(
         Names for clusters, by id.
     view : mapping, optional
         The camera, colours and selection, as Edit > Copy as Python in the window gives them.
+    frame : bool
+        Whether to zoom in on the selection, as the key F does in the window. Its subhaloes then
+        get distinct colours and labels.
 
     Examples
     --------
@@ -381,12 +385,15 @@ def save_figure(
     >>> c = hv.find(hv.from_arrays(points), "fof", spacing=2).cut()
     >>> hv.save_figure(c, "scene.png", panel="scene", width=3, dpi=100, names={0: "Host"})
     """
+    from haloviewer.exploration.framing import framed_view
     from haloviewer.export.figure import Figure
     from haloviewer.plots.context import context_of
     from haloviewer.search.search_json import against_of
 
     figure, progress = Figure.named(panel, width, height, dpi, theme), Progress()
     seen = _view_of(clusters, view, select, names)
+    if frame:
+        seen = framed_view(clusters, seen, figure.layout.size)
     against = against_of(view or {}, clusters.run.particles, progress)
     figure.save(path, context_of(clusters, seen, against, progress), progress)
 

@@ -61,7 +61,7 @@ def sky(app: Driver) -> None:
 
 def haloes(app: Driver) -> None:
     app.open(BOX.path, "asohf")
-    app.menu("Virial and Jacobi spheres")
+    app.menu("Radii of clusters")
     app.double_click(app.tree.viewport(), app.in_tree(0))
     app.window.inspector.tabs.setCurrentWidget(app.window.inspector.profiles["speeds"])
     app.window.docks.bring_up("mass_function")

@@ -16,8 +16,7 @@ from haloviewer.model import index_ranges
 from haloviewer.model.matching import SortedIds, match_ids
 from haloviewer.model.run import Clusters, Run
 from haloviewer.model.subset import NOTHING, InClusters, Rows, Subset, picked
-from haloviewer.render.colour.hues import hues_of
-from haloviewer.render.colour.palette import THEMES, palette_for
+from haloviewer.render.colour.cluster_colours import colours_to_keep
 from haloviewer.view.view import View
 
 _MOST_KEEPING_COLOUR = 12
@@ -152,12 +151,6 @@ class _Haloes:
             best = int(clusters.parent[best])
         return int(clusters.key[best]), int(both[best])
 
-    def own_colour(self, key: int) -> str | None:
-        if (cluster := self.cluster(key)) < 0:
-            return None
-        code = hues_of(self.clusters.run).codes(self.clusters)[cluster]
-        return palette_for(THEMES["dark"], ()).hex(code)
-
     def new_item(self, field: str, key: int, value: str = "") -> TrackedItem:
         return TrackedItem(field, value, self.ids_in(key), {self.digest: key})
 
@@ -167,20 +160,19 @@ def _edited_texts(
 ) -> Iterator[TrackedItem]:
     """The items of names or of colours, with the user's changes in this snapshot."""
     texts: dict[int, str] = dict(getattr(view, field))
+    if field == "colours":
+        # A selected halo is easier to watch if it keeps its colour.
+        selected = view.selection.ids(here.clusters)[:_MOST_KEEPING_COLOUR]
+        texts = colours_to_keep(here.clusters, view, selected)
     tracked = {item.keys.get(here.digest) for item in items} & texts.keys()
     for item in items:
         key = item.keys.get(here.digest)
         if key is None:
             yield item
-        elif key in texts or (field == "colours" and here.own_colour(key) in (item.value, None)):
+        elif key in texts or (field == "colours" and here.cluster(key) < 0):
             ids = here.ids_in(key)
             tracked.add(key)
             yield replace(item, value=texts.get(key, item.value), ids=ids if len(ids) else item.ids)
-    if field == "colours":
-        # A selected halo is easier to watch if it keeps its colour.
-        for key in view.selection.keys[:_MOST_KEEPING_COLOUR]:
-            if key not in texts and (colour := here.own_colour(key)):
-                texts[key] = colour
     yield from (here.new_item(field, key, texts[key]) for key in texts if key not in tracked)
 
 
@@ -202,13 +194,7 @@ def _place_texts(
             taken.add(key)
             found[item] = replace(item, keys={**item.keys, new.digest: key})
     items = [found.get(item, item) for item in items]
-    placed = ((item.keys[new.digest], item) for item in items if new.digest in item.keys)
-    texts = {
-        key: item.value
-        for key, item in placed
-        if item.field != "colours" or item.value != new.own_colour(key)
-    }
-    return texts, items
+    return {item.keys[new.digest]: item.value for item in items if new.digest in item.keys}, items
 
 
 def _edited_selection(

@@ -52,6 +52,8 @@ class View:
     )
     hidden: Subset = setting(NOTHING, read_selection, **_WORK_ON_CLUSTERS)
     isolated: Subset = setting(NOTHING, read_selection, **_WORK_ON_CLUSTERS)
+    # The haloes that were last framed. They and the isolated ones show their subhaloes.
+    framed: Subset = setting(NOTHING, read_selection, redraw=Change.LOOKS, follows=True)
     # Names and "#rrggbb" colours, by the clusters' keys.
     names: Mapping[int, str] = setting({}, read_by_key(str), **_WORK_ON_CLUSTERS)
     colours: Mapping[int, str] = setting({}, read_by_key(read_hex_colour), **_WORK_ON_CLUSTERS)
@@ -77,8 +79,8 @@ class View:
         (), read_plot_range, redraw=Change.PLOT_RANGE, stepped=False
     )
     spheres: bool = setting(False, read_flag, carried=True)
-    # Of the largest clusters. Named and selected clusters always have a label.
-    labels: bool = setting(False, read_flag, carried=True)
+    # Of the largest clusters in view. Named and selected clusters always have a label.
+    labels: bool | None = setting(None, read_flag, redraw=Change.LOOKS, carried=True)
     units: str = setting(
         "physical",
         read_choice("system of units", UNIT_SYSTEMS),

@@ -21,6 +21,7 @@ from haloviewer.export.film import FilmSettings, writing_film
 from haloviewer.model.run import Clusters
 from haloviewer.plots.context import PlotContext, context_of
 from haloviewer.render.axes.sky_axes import scene_axes
+from haloviewer.render.colour.cluster_colours import colours_to_keep
 from haloviewer.render.colour.paint import paint_particles
 from haloviewer.render.colour.palette import THEMES
 from haloviewer.search.search import Search
@@ -119,8 +120,7 @@ class Film:
         if view.colour_by.kind == "cluster":
             # Else every halo would have another colour in every frame.
             largest = np.argsort(-clusters.n, kind="stable")[:_KEEPING_COLOUR]
-            colours = {clusters.key_of(each): paint.cluster_colour(each) for each in largest}
-            view = replace(view, colours={**colours, **view.colours})
+            view = replace(view, colours=colours_to_keep(clusters, view, largest))
         context = context_of(clusters, view, self._against, progress)
         return _Scene(
             clusters, explored.changed(view=_with_fixed_ranges(context, layout, progress))

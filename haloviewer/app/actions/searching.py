@@ -15,6 +15,7 @@ from haloviewer.exploration.explored_run import ExploredRun, Inside, RunId
 from haloviewer.exploration.following import as_cluster, carried_selection
 from haloviewer.model.results import NextStep
 from haloviewer.model.run import Clusters, Run
+from haloviewer.model.subset import Rows
 from haloviewer.render.axes.wording import with_labels
 from haloviewer.render.colour.hues import hues_of
 from haloviewer.render.raster.warm_up import warm_up_drawing
@@ -95,6 +96,8 @@ def find(
             carried = carried_selection(state.view.selection, state.clusters, clusters)
             explored = explored.changed(selection=carried)
         explored = explored.changed(view=view_carried(state.explored, explored))
+        if inside is not None:
+            explored = explored.changed(framed=Rows.all_of(clusters))
         if are_spheres(clusters):
             explored = explored.changed(spheres=True)
         if inside is None and state.particles is particles:

@@ -9,6 +9,7 @@ from haloviewer.analysis.properties.binding import bound_rows
 from haloviewer.app.state.state import Change, State
 from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Progress
+from haloviewer.exploration.framing import framing_settings
 from haloviewer.model import index_ranges
 from haloviewer.model.subset import NOTHING, InClusters, Rows, Subset, picked
 from haloviewer.render.axes.wording import worded
@@ -96,20 +97,20 @@ def frame(state: State) -> None:
     if not len(selected):
         frame_everything(state)
         return
-    ids = state.view.selection.ids(state.clusters)
-    ends = [state.clusters.start[ids], state.clusters.stop[ids] - 1]
-    if len(fixed := state.view.selection.fixed):
-        some = np.append(index_ranges.sample(fixed, 20_000), fixed[-1] - 1)
-        ends.append(state.clusters.segments.to_plot_index(some))
-    start, stop = int(np.concatenate(ends).min()), int(np.concatenate(ends).max()) + 1
-    margin = max(0.15 * (stop - start), 5)
-    count = len(state.run.result.order)
-    state.set_view(plot_range=(float(max(start - margin, 0)), float(min(stop + margin, count))))
+    state.set_view(**framing_settings(state.clusters, state.view.selection))
     state.announce(Change.FRAME)
 
 
 def frame_everything(state: State) -> None:
-    state.set_view(plot_range=(), camera=None, plots=without_limits(state.view.plots))
+    framed = Rows.all_of(state.clusters) if state.explored.inside else NOTHING
+    plots = without_limits(state.view.plots)
+    state.set_view(plot_range=(), camera=None, plots=plots, framed=framed)
+
+
+def toggle_labels(state: State) -> None:
+    """A choice that the program would make anyway is left to it, so a framed halo gets labels."""
+    wanted, usual = not state.paint.labelled, bool(len(state.paint.attention.subhaloes))
+    state.set_view(labels=None if wanted == usual else wanted)
 
 
 def isolate(state: State) -> None:

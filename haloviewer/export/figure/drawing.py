@@ -21,7 +21,8 @@ from haloviewer.plots.chart import Chart
 from haloviewer.render.axes.wording import fitted_label, shortened
 from haloviewer.render.colour.paint import Paint
 from haloviewer.render.colour.palette import Theme
-from haloviewer.render.overlay.overlay import TEXT_HEIGHT, Overlay, overlay_for
+from haloviewer.render.overlay.overlay import overlay_for
+from haloviewer.render.overlay.shapes import PATCH_OPACITY, TEXT_HEIGHT, Overlay
 from haloviewer.render.raster.cloud import Cloud
 from haloviewer.render.raster.drawing import draw_still
 from haloviewer.render.raster.ordered_plot import (
@@ -205,5 +206,7 @@ def _draw_overlay(layer: Frame, overlay: Overlay, theme: Theme) -> None:
     for x, y, radius, colour, dashed in overlay.circles:
         style = "--" if dashed else "-"
         layer.add_artist(patches.Circle((x, y), radius, fill=False, color=colour, lw=0.6, ls=style))
+    # As in the window, a patch of background keeps text legible over bright particles.
+    patch = {"boxstyle": "round,pad=0.15", "fc": theme.background, "lw": 0, "alpha": PATCH_OPACITY}
     for x, y, text, colour, align in overlay.texts:
-        _write(layer, x, y, text, colour, theme, ha=align)
+        layer.text(x, y, text, color=colour, ha=align, va="center", parse_math=False, bbox=patch)

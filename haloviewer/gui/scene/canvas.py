@@ -16,7 +16,8 @@ from haloviewer.gui.scene.opengl import OpenGL
 from haloviewer.gui.scene.painting import draw_overlay, draw_rulers, ink
 from haloviewer.gui.widgets.widgets import image_of
 from haloviewer.render.axes.rulers import rulers_for
-from haloviewer.render.overlay.overlay import Overlay, overlay_for
+from haloviewer.render.overlay.overlay import overlay_for
+from haloviewer.render.overlay.shapes import Overlay
 from haloviewer.render.raster.drawing import shade
 from haloviewer.render.raster.smoothing import known_smoothing
 from haloviewer.view.camera import Viewpoint
@@ -135,7 +136,7 @@ class ParticleCanvas(QWidget):
             height,
             ratio,
             paint.shown,
-            paint.selected,
+            paint.on_top,
             moving,
             state.run.membership,
             state.view.look,
@@ -147,7 +148,7 @@ class ParticleCanvas(QWidget):
         if (
             last
             and same
-            and np.array_equal(request.selected, last.selected)
+            and np.array_equal(request.on_top, last.on_top)
             and (moving or not last.moving)
         ):
             return

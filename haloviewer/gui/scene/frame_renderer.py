@@ -44,7 +44,7 @@ class RenderRequest:
     height: int
     ratio: float
     shown: np.ndarray  # index ranges
-    selected: np.ndarray
+    on_top: np.ndarray
     moving: bool  # a subset will do
     membership: Membership | None  # the run's, whose columns may be among the axes
     look: Look
@@ -58,7 +58,7 @@ class RenderRequest:
         return self.run, self.axes, self.projection
 
     def same_picture(self, other: "RenderRequest") -> bool:
-        """Whether the two differ in the selection at most."""
+        """Whether the two differ at most in what is drawn on top."""
         fields = ("subject", "membership", "viewpoint", "width", "height", "smoothing")
         same = all(getattr(self, name) == getattr(other, name) for name in fields)
         same &= self.look.geometry == other.look.geometry
@@ -115,7 +115,7 @@ class FrameRenderer:
         else:
             frame = self._with_picture(request, self._drawing_for(request))
         self._last = frame
-        selected = index_ranges.intersection(request.selected, request.shown)
+        selected = index_ranges.intersection(request.on_top, request.shown)
         stride = self._stride(request, selected, "cpu", frame.smooth is not None)
         chosen = frame.drawing.selection(selected, frame.picture, stride) if len(selected) else None
         return replace(frame, chosen=chosen, complete=frame.complete and stride == 1)

@@ -11,7 +11,7 @@ from haloviewer.gui.scene.frame_renderer import Frame
 from haloviewer.gui.scene.opengl import OpenGL
 from haloviewer.gui.scene.painting import ink
 from haloviewer.gui.widgets.gestures import Gesture, gesture_of
-from haloviewer.render.overlay.overlay import Overlay
+from haloviewer.render.overlay.shapes import Overlay
 from haloviewer.render.raster.raster import ranges_under
 from haloviewer.view.camera import Camera
 

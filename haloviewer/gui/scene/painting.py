@@ -7,7 +7,7 @@ from haloviewer.gui.widgets.style import colours
 from haloviewer.gui.widgets.widgets import image_of
 from haloviewer.render.axes.ticks import Ruler
 from haloviewer.render.colour.palette import Theme
-from haloviewer.render.overlay.overlay import TEXT_HEIGHT, Overlay, Text
+from haloviewer.render.overlay.shapes import PATCH_OPACITY, TEXT_HEIGHT, Overlay, Text
 
 
 def ink(theme: Theme) -> str:
@@ -77,7 +77,7 @@ def draw_text(painter: QPainter, text: Text) -> None:
     left = text.x - width * {"left": 0.0, "center": 0.5, "right": 1.0}[text.align]
     box = QRectF(left - 3, text.y - 8, width + 6, 16)
     patch = QColor(colours().theme.background)
-    patch.setAlpha(170)
+    patch.setAlphaF(PATCH_OPACITY)
     painter.setPen(Qt.PenStyle.NoPen)
     painter.setBrush(patch)
     painter.drawRoundedRect(box, 3, 3)

@@ -19,7 +19,7 @@ from haloviewer.model import index_ranges
 from haloviewer.render.axes.axes import Axes
 from haloviewer.render.axes.orientation import along_axis, oriented
 from haloviewer.render.axes.wording import worded
-from haloviewer.render.overlay.overlay import Overlay, Text
+from haloviewer.render.overlay.shapes import Overlay, Text
 from haloviewer.view.camera import Camera
 from haloviewer.view.look import TYPE_TITLES
 
@@ -92,9 +92,8 @@ class Scene(InteractiveCanvas):
         super().draw_on_top(painter, frame, overlay)
         state, lines = self.state, []
         if state.hovered >= 0:
-            lines.append(
-                (cluster_caption(state, state.hovered), state.paint.cluster_colour(state.hovered))
-            )
+            colour = state.paint.palette.legible(state.paint.cluster_colour(state.hovered))
+            lines.append((cluster_caption(state, state.hovered), colour))
         if state.picked >= 0:
             lines.append((particle_caption(state, frame.cloud.axes), state.theme.foreground))
         if hidden := len(state.run.result.order) - index_ranges.size(state.paint.shown):

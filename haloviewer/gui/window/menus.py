@@ -291,13 +291,13 @@ class Menus(QObject):
         menu.addMenu(self.sky)
         add(
             "Label the largest clusters",
-            lambda: state.set_view(labels=not state.view.labels),
+            lambda: selecting.toggle_labels(state),
             "T",
             self._has_run,
-            lambda: state.view.labels,
+            lambda: state.paint.labelled,
         )
         add(
-            "Virial and Jacobi spheres",
+            "Radii of clusters",
             lambda: state.set_view(spheres=not state.view.spheres),
             "V",
             self._has_run,

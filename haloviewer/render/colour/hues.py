@@ -32,6 +32,15 @@ class ClusterHues:
         by_key = np.argsort(base.key)
         self._keys = np.append(base.key[by_key], np.iinfo(np.int64).max)
         self._codes = np.append(codes[by_key], 0)
+        self._has_subhaloes = np.append(have_subhaloes(base, by_key), False)
+        haloes = np.flatnonzero(~base.main_body)
+        self._ranks = {
+            whole_run: np.append(_ranks_by_size(base, ids, groups)[by_key], -1)
+            for whole_run, ids, groups in (
+                (True, haloes, np.zeros(len(base), np.int64)),
+                (False, haloes[base.parent[haloes] >= 0], base.tree_root),
+            )
+        }
         self._segments: Segments = base.segments
         self._last: tuple[np.ndarray, np.ndarray] | None = None
         self._family = np.append(np.where(is_host, -1, family), -1)
@@ -44,6 +53,20 @@ class ClusterHues:
         if last is None or last[0] is not clusters.key:
             last = self._last = clusters.key, self._codes_of(clusters.key)
         return last[1].copy()
+
+    def are_hosts(self, keys: np.ndarray) -> np.ndarray:
+        """Which of these clusters have subhaloes at the default thresholds."""
+        at = np.searchsorted(self._keys, keys)
+        return np.asarray((self._keys[at] == keys) & self._has_subhaloes[at])
+
+    def ranks(self, keys: np.ndarray, whole_run: bool) -> np.ndarray:
+        """Each subhalo's place by size, in its top cluster or in the run, at default thresholds.
+
+        One that is not found at those thresholds gets a late place, away from the largest.
+        """
+        at = np.searchsorted(self._keys, keys)
+        ranks = np.where(self._keys[at] == keys, self._ranks[whole_run][at], -1)
+        return np.where(ranks < 0, 12 + _scattered(keys, 12), ranks)
 
     def _codes_of(self, keys: np.ndarray) -> np.ndarray:
         """Sorted first, since look-ups in order are several times faster."""
@@ -62,6 +85,20 @@ class ClusterHues:
 
 def hues_of(run: Run) -> ClusterHues:
     return run.cached(ClusterHues, lambda: ClusterHues(run))
+
+
+def have_subhaloes(clusters: Clusters, ids: np.ndarray) -> np.ndarray:
+    """Which of the clusters `ids` have a descendant that is no main body."""
+    haloes_so_far = np.cumsum(~clusters.main_body)
+    return np.asarray(haloes_so_far[clusters.last_sub[ids]] > haloes_so_far[ids])
+
+
+def _ranks_by_size(clusters: Clusters, ids: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """For each of `ids`, how many of them in its group come before it; -1 for other clusters."""
+    ids = ids[np.lexsort((-clusters.n[ids], groups[ids]))]
+    ranks = np.full(len(clusters), -1)
+    ranks[ids] = np.arange(len(ids)) - np.searchsorted(groups[ids], groups[ids])
+    return ranks
 
 
 def _code(family: np.ndarray, shade: np.ndarray) -> np.ndarray:

@@ -21,12 +21,22 @@ _HUES = (
     "#b5e05a",
     "#d9a0ff",
 )
+# For the subhaloes of a framed halo, the largest first. Each was chosen to lie far from grey and
+# from those before it, on both backgrounds, and also with protanopia and deuteranopia as simulated
+# by Machado, Oliveira and Fernandes (2009).
+_DISTINCT = (
+    "#ffa51f #4db8ff #26ff93 #ff4d4d #a64dff #ffff26 #26ffe4 #be5ccc #7acc85 #7396ff #c6e667 "
+    "#cc5c5c #4de9ff #ff99d9 #ff9673 #8767e6 #7accad #73ffb9 #cc601f #ff73dc #cc857a #ffe94d "
+    "#ff7826 #ffc926"
+)
 FAMILIES, SHADES, RAMP_STEPS = len(_HUES), 13, 128
 
 UNCLUSTERED = 0
 FIRST_RAMP = 1
 FIRST_HUE = FIRST_RAMP + RAMP_STEPS
-FIRST_CUSTOM = FIRST_HUE + FAMILIES * SHADES
+FIRST_DISTINCT = FIRST_HUE + FAMILIES * SHADES
+RECEDED = FIRST_DISTINCT + len(_DISTINCT.split())  # a framed halo's own particles
+FIRST_CUSTOM = RECEDED + 1
 
 
 @dataclass(frozen=True)
@@ -57,7 +67,7 @@ class Palette:
     def legible(self, colour: str) -> str:
         """For text: moved away from the background, if it is too near to it."""
         far, parts = float(self.theme.dark), rgb(colour)
-        distance, most = abs(parts @ (0.3, 0.59, 0.11) - far), 0.55 if self.theme.dark else 0.42
+        distance, most = abs(parts @ (0.3, 0.59, 0.11) - far), 0.38 if self.theme.dark else 0.36
         return f"#{pack_argb(far + (parts - far) * most / max(distance, most)) & 0xFFFFFF:06x}"
 
     @cached_property
@@ -82,17 +92,19 @@ def palette_for(
 ) -> Palette:
     ramp = value_colours(colour_map, RAMP_STEPS)
     hues = [_shade_of(hue, shade) for hue in _HUES for shade in range(SHADES)]
-    built_in = np.vstack([ramp, hues])
+    built_in = np.vstack([ramp, hues, *map(rgb, _DISTINCT.split())])
     if not theme.dark:
         built_in = 0.86 * built_in**1.35
-    colours = np.vstack([rgb(theme.unclustered), built_in, *(rgb(colour) for colour in custom)])
+    receded = rgb("#9c9ea3" if theme.dark else "#85878c")
+    colours = np.vstack([rgb(theme.unclustered), built_in, receded, *map(rgb, custom)])
 
     # The colour is full at two thirds of the light; beyond that it pales, or on paper darkens.
     light = np.linspace(0, 1, 256)[None, :, None]
     background, full = rgb(theme.background), colours[:, None, :]
     tones = background + (full - background) * np.minimum(light / 0.66, 1)
-    tones += (float(theme.dark) - full) * 0.85 * np.maximum((light - 0.66) / 0.34, 0) ** 1.3
+    tones += (float(theme.dark) - full) * 0.55 * np.maximum((light - 0.66) / 0.34, 0) ** 1.3
     tones[UNCLUSTERED] = background + unclustered * (tones[UNCLUSTERED] - background)
+    tones[RECEDED] = background + (receded - background) * light[0] ** 0.8
     return Palette(theme, colours, pack_argb(tones), unclustered)
 
 

@@ -1,12 +1,7 @@
-"""What is drawn over the particles, as plain shapes that Qt and matplotlib both can draw.
-
-Coordinates are logical pixels from the top left.
-"""
+"""What is drawn over the particles, in logical pixels from the top left."""
 
 import itertools
 import math
-from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,69 +10,18 @@ from haloviewer.render.axes.axes import Axes
 from haloviewer.render.axes.sky_axes import SkyAxes
 from haloviewer.render.axes.sky_grid import sky_grid
 from haloviewer.render.axes.ticks import round_step
-from haloviewer.render.axes.wording import label_with_unit, shortened
+from haloviewer.render.axes.wording import label_with_unit
 from haloviewer.render.colour.paint import Paint
 from haloviewer.render.overlay.bars import ColourBar, colour_bars, length_text, length_unit
+from haloviewer.render.overlay.cluster_marks import add_labels, add_spheres
+from haloviewer.render.overlay.shapes import LETTER_WIDTH, Curve, Gradient, Line, Overlay, Text
 from haloviewer.render.raster.smooth_picture import SmoothPicture
 from haloviewer.view.camera import Camera, Viewpoint
 from haloviewer.view.view import View
 
-TEXT_HEIGHT = 12.0
-_LETTER_WIDTH = 7.0
-_MOST_LABELS, _MOST_LETTERS, _MOST_SPHERES = 14, 40, 300
 _NARROW = 450
 _CORNERS = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
 _EDGES = np.array([(a, a | bit) for a in range(8) for bit in (1, 2, 4) if not a & bit])
-
-
-class Line(NamedTuple):
-    x0: float
-    y0: float
-    x1: float
-    y1: float
-    colour: str
-    width: float = 1.0
-    opacity: float = 1.0
-
-
-class Curve(NamedTuple):
-    points: np.ndarray  # (n, 2)
-    colour: str
-    opacity: float
-
-
-class Circle(NamedTuple):
-    x: float
-    y: float
-    radius: float
-    colour: str
-    dashed: bool = False
-
-
-class Gradient(NamedTuple):
-    left: float
-    top: float
-    width: float
-    height: float
-    colours: np.ndarray  # 0xAARRGGBB, from left to right
-
-
-class Text(NamedTuple):
-    x: float
-    y: float  # of the text's middle
-    text: str
-    colour: str
-    align: str = "center"  # or "left", "right"
-
-
-@dataclass
-class Overlay:
-    curves: list[Curve] = field(default_factory=list)
-    lines: list[Line] = field(default_factory=list)
-    gradients: list[Gradient] = field(default_factory=list)
-    circles: list[Circle] = field(default_factory=list)
-    texts: list[Text] = field(default_factory=list)
-    below_legend: float = 0.0  # from this height down, the right side is free
 
 
 def overlay_for(
@@ -92,7 +36,6 @@ def overlay_for(
     overlay = Overlay()
     if isinstance(viewpoint, Camera) and isinstance(axes, SkyAxes):
         _add_sky_grid(overlay, paint, view, axes, viewpoint, width, height)
-        _add_labels(overlay, paint, view, axes, viewpoint, width, height)
     elif isinstance(viewpoint, Camera):
         _add_box(overlay, paint, axes, viewpoint, width, height)
         if not axes.is_flat:
@@ -100,13 +43,14 @@ def overlay_for(
         if axes.true_shape:
             _add_scale_bar(overlay, paint, view, axes, viewpoint, width, height)
         if view.spheres and axes.are_position:
-            _add_spheres(overlay, paint, view, axes, viewpoint, width, height)
-        _add_labels(overlay, paint, view, axes, viewpoint, width, height)
+            add_spheres(overlay, paint, view, axes, viewpoint, (width, height))
     top = _add_named_colours(overlay, paint, width)
     for bar in colour_bars(paint, smooth, view.units, brief=width < _NARROW):
         _add_colour_bar(overlay, paint, bar, width, top)
         top += 50
     overlay.below_legend = top
+    if isinstance(viewpoint, Camera):
+        add_labels(overlay, paint, view, axes, viewpoint, (width, height))
     return overlay
 
 
@@ -148,7 +92,7 @@ def _add_triad(
     if not axes.true_shape:
         particles = axes.run.particles
         names = [label_with_unit(n, particle_unit(particles, n, view.units)[1]) for n in names]
-    x, y = 44.0 + _LETTER_WIDTH * min(max(map(len, names)) - 1, 20), height - 46.0
+    x, y = 44.0 + LETTER_WIDTH * min(max(map(len, names)) - 1, 20), height - 46.0
     for name, (across, down) in zip(
         names, (camera.rotation() * np.sign(axes.scale)).T, strict=False
     ):
@@ -194,79 +138,6 @@ def _add_scale_bar(
     overlay.texts.append(Text(right, y - 12, caption, foreground, "right"))
 
 
-def _add_spheres(
-    overlay: Overlay,
-    paint: Paint,
-    view: View,
-    axes: Axes,
-    camera: Camera,
-    width: float,
-    height: float,
-) -> None:
-    clusters = paint.clusters
-    if not clusters.run.finder.spheres:
-        return
-    ids = (
-        np.flatnonzero(view.selection.cluster_mask(clusters))
-        if view.selection.keys
-        else np.arange(len(clusters))
-    )
-    centres = np.column_stack([clusters.columns[name][ids] for name in "xyz"])
-    pixels, in_slab = axes.to_pixels(centres, camera, width, height), axes.in_slab(centres, camera)
-    for kind, name in enumerate(clusters.run.finder.spheres):
-        radii = clusters.columns[name][ids] * min(width, height) / camera.span
-        outside = np.abs(pixels - (width / 2, height / 2)) - (width / 2, height / 2)
-        seen = np.flatnonzero(
-            in_slab & (radii > 2.5) & (radii < 1e4) & (outside.max(axis=1, initial=0) < radii)
-        )
-        for i in seen[np.argsort(-radii[seen])[:_MOST_SPHERES]]:
-            x, y = pixels[i]
-            overlay.circles.append(Circle(x, y, radii[i], paint.cluster_colour(ids[i]), kind > 0))
-
-
-def _add_labels(
-    overlay: Overlay,
-    paint: Paint,
-    view: View,
-    axes: Axes,
-    camera: Camera,
-    width: float,
-    height: float,
-) -> None:
-    clusters = paint.clusters
-    wanted = [*view.selection.ids(clusters)[:_MOST_LABELS], *view.names_by_id(clusters)]
-    if view.labels:
-        wanted += list(np.argsort(-clusters.n, kind="stable")[:_MOST_LABELS])
-    if not wanted:
-        return
-    ids = np.array(list(dict.fromkeys(map(int, wanted))), np.int64)
-    ids = ids[np.searchsorted(paint.shown, clusters.anchor[ids], side="right") % 2 == 1]
-    ids = ids[axes.in_slab(axes.at(clusters.anchor[ids]), camera)]
-    pixels = axes.to_pixels(axes.at(clusters.anchor[ids]), camera, width, height)
-    taken: list[tuple[float, float, float]] = []
-    for cluster, (x, y) in zip(ids, pixels, strict=True):
-        if not (0 <= x < width and 0 <= y < height):
-            continue
-        room = (max(x, width - x) - 27) / _LETTER_WIDTH
-        name = shortened(view.name_of(clusters, cluster), min(int(room), _MOST_LETTERS))
-        half = _LETTER_WIDTH * len(name) / 2 + 3
-        for across, down in ((1, -1), (-1, -1), (1, 1), (-1, 1)):
-            middle, level = x + across * (20 + half), y + down * 20
-            inside = half < middle < width - half and TEXT_HEIGHT < level < height - TEXT_HEIGHT
-            if inside and all(
-                abs(middle - m) > half + h or abs(level - v) > 14 for m, v, h in taken
-            ):
-                taken.append((middle, level, half))
-                colour = paint.palette.legible(paint.cluster_colour(cluster))
-                overlay.lines.append(
-                    Line(x + 4 * across, y + 4 * down, x + 17 * across, y + 17 * down, colour)
-                )
-                overlay.texts.append(
-                    Text(x + 20 * across, level, name, colour, "left" if across > 0 else "right")
-                )
-                break
-
-
 def _add_named_colours(overlay: Overlay, paint: Paint, width: float) -> float:
     """Returns the height at which there is room again."""
     legend, foreground = paint.legend, paint.palette.theme.foreground
@@ -289,10 +160,10 @@ def _add_colour_bar(overlay: Overlay, paint: Paint, bar: ColourBar, width: float
     left, y = right - length, y + 16
     overlay.lines.append(Line(left - 0.75, y, right + 0.75, y, theme.faint, 9.5))
     overlay.gradients.append(Gradient(left, y - 4, length, 8.0, bar.colours))
-    widest = max((len(text) for _, text in bar.ticks), default=0) * _LETTER_WIDTH + 4
+    widest = max((len(text) for _, text in bar.ticks), default=0) * LETTER_WIDTH + 4
     apart = length * abs(bar.ticks[1][0] - bar.ticks[0][0]) if len(bar.ticks) > 1 else length
     for share, text in bar.ticks[:: math.ceil(widest / apart)]:
         x = left + length * share
         overlay.lines.append(Line(x, y + 4, x, y + 8, theme.faint))
-        x = min(x, width - 3 - _LETTER_WIDTH * len(text) / 2)
+        x = min(x, width - 3 - LETTER_WIDTH * len(text) / 2)
         overlay.texts.append(Text(x, y + 17, text, theme.foreground))

@@ -152,7 +152,7 @@ class Drawing:
 
 
 def shade(picture: AnyPicture, chosen: AnyPicture | None, paint: Paint) -> np.ndarray:
-    """The picture as 0xAARRGGBB pixels. `chosen` holds the selection alone, which lies on top."""
+    """The picture as 0xAARRGGBB pixels. `chosen` holds `paint.on_top` alone."""
     if isinstance(picture, Picture):
         return shade_points(picture, chosen if isinstance(chosen, Picture) else None, paint)
     return shade_smooth(picture, chosen if isinstance(chosen, SmoothPicture) else None, paint)
@@ -173,6 +173,6 @@ def draw_still(
         column = weighted_column(run, paint.column, smoothing) if paint.column else None
     drawing = Drawing(cloud, viewpoint, *size, ratio, paint.look, smoothing, column, progress)
     picture = drawing.picture(paint.shown)
-    selected = index_ranges.intersection(paint.selected, paint.shown)
+    selected = index_ranges.intersection(paint.on_top, paint.shown)
     chosen = drawing.selection(selected, picture) if len(selected) else None
     return picture, shade(picture, chosen, paint)

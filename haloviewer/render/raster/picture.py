@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from haloviewer.render.colour.paint import SELECTED, Paint
+from haloviewer.render.colour.palette import RECEDED
 from haloviewer.render.raster.raster import Raster
 from haloviewer.spatial.jit import lean_kernel
 from haloviewer.spatial.threads import map_chunks
@@ -18,6 +19,8 @@ u32 = np.uint32
 _LEVELS = 4096
 # The largest radius of a selected particle, so that its surroundings still show.
 SELECTION_DOT = 1.0
+# The light at which a subhalo's particle hides its host, and the tone of its full colour.
+_OPAQUE, _FULL_COLOUR = 110, 168
 
 
 class Picture(NamedTuple):
@@ -81,7 +84,7 @@ def shade_points(picture: Picture, chosen: Picture | None, paint: Paint) -> np.n
     map_chunks(shade_part, len(flat), max(len(flat) // 8, 1 << 16))
     if chosen is not None:
         layers = (part.ravel() for part in (*picture, *chosen))
-        _shade_on_top(tuple(layers), paint.codes, tones, curves, flat)
+        _shade_on_top(tuple(layers), paint.codes, tones, curves, paint.recedes, flat)
     return pixels
 
 
@@ -145,14 +148,24 @@ def _shade_on_top(
     codes: np.ndarray,
     tones: np.ndarray,
     curves: np.ndarray,
+    blend: bool,
     pixels: np.ndarray,
 ) -> None:
+    """With `blend` the top layer has its full colours, however bright the picture under it is."""
     light, owner, top_light, top_owner = layers
     for i in range(len(pixels)):
         if top_light[i]:
             code, top_code = codes[u32(owner[i])], codes[u32(top_owner[i])]
             tone = curves[u32(top_code // SELECTED), top_light[i]]
             covers = code & SELECTED or tone >= curves[u32(code // SELECTED), light[i]]
+            colour = u32(top_code & (SELECTED - 1))
             # The picture on top may be one step behind the selection.
-            if covers and top_code & SELECTED:
-                pixels[i] = tones[u32(top_code & (SELECTED - 1)), tone]
+            if blend and colour != RECEDED:
+                top, under = tones[colour, max(tone, _FULL_COLOUR)], pixels[i]
+                share, mixed = min(np.int64(top_light[i]), _OPAQUE), 255
+                for shift in (16, 8, 0):
+                    below, above = np.int64(under >> shift & 255), np.int64(top >> shift & 255)
+                    mixed = mixed << 8 | below + (above - below) * share // _OPAQUE
+                pixels[i] = mixed
+            elif covers and top_code & SELECTED:
+                pixels[i] = tones[colour, tone]

@@ -6,7 +6,7 @@ import numpy as np
 
 from haloviewer.render.colour.colouring import ramp_codes
 from haloviewer.render.colour.paint import SELECTED, Paint
-from haloviewer.render.colour.palette import UNCLUSTERED, Theme, pack_argb, rgb
+from haloviewer.render.colour.palette import RECEDED, UNCLUSTERED, Theme, pack_argb, rgb
 from haloviewer.render.raster.pyramid import MARGIN
 from haloviewer.render.raster.smooth_picture import LIGHT_STEPS, SmoothPicture, on_tint_grid
 from haloviewer.spatial.jit import lean_kernel
@@ -25,9 +25,13 @@ f32, u32, u64 = np.float32, np.uint32, np.uint64
 
 
 def shade_smooth(picture: SmoothPicture, chosen: SmoothPicture | None, paint: Paint) -> np.ndarray:
-    """As 0xAARRGGBB pixels. `chosen` holds the selection alone, which shows through the rest."""
+    """As 0xAARRGGBB pixels. `chosen` holds `paint.on_top` alone, which shows through the rest."""
     theme, pixels = paint.palette.theme, _pixels(picture, paint)
-    if chosen is not None:
+    if chosen is not None and paint.recedes:
+        background = int(pack_argb(rgb(theme.background)))
+        layers = chosen.light.ravel(), _pixels(chosen, paint).ravel(), pixels.ravel()
+        _cover(*layers, _opacities(theme, paint.look), background)
+    elif chosen is not None:
         channels, on_top = pixels.view(np.uint8), _pixels(chosen, paint).view(np.uint8)
         (np.maximum if theme.dark else np.minimum)(channels, on_top, out=channels)
     return pixels
@@ -50,11 +54,16 @@ def _tones(theme: Theme, look: Look, by_density: bool, averaged: bool = False) -
         plain = (density_colours(look.colour_map, light, theme.dark) - background) * fade
     else:
         plain = between(_WEB[theme.dark], light) - background
-    paling = (0.95 if theme.dark else 0.75) * np.clip((light - 0.55) / 0.45, 0, 1) ** 1.5
+    paling = (0.5 if theme.dark else 0.4) * np.clip((light - 0.55) / 0.45, 0, 1) ** 1.5
     strength = np.sin(np.pi / 2 * np.minimum(light / 0.85, 1)) ** 1.5
     if averaged:  # the colour is then a measurement, also in the densest places
         paling, strength = 0 * light, np.sin(np.pi / 2 * light) ** 1.2
     return np.asarray(255 * np.column_stack([plain, strength - paling, paling]), f32)
+
+
+def _opacities(theme: Theme, look: Look) -> np.ndarray:
+    """For each step of a subhalo's light, how much of its host it hides."""
+    return np.asarray(_tones(theme, look, False)[:, 3:].sum(axis=1) / 255, f32)
 
 
 def _evened(colours: np.ndarray, theme: Theme) -> np.ndarray:
@@ -75,6 +84,8 @@ def _pixels(picture: SmoothPicture, paint: Paint) -> np.ndarray:
     else:
         parts[:, :3], parts[:, 3] = _evened(palette.colours, palette.theme) - background, 1
         parts[UNCLUSTERED] = 0, 0, 0, 0, palette.unclustered
+        # Partly untinted light, which keeps its contrast up to the centre and never pales.
+        parts[RECEDED] = *(0.36 * (palette.colours[RECEDED] - background)), 0, 0.46
     tint = np.zeros((5, pyramid.size(pyramid.tint_level)), f32)
     gains = np.array(_GAINS[paint.dimmed], f32)
     _scatter(picture.cells, picture.owners, picture.claims, paint.codes, parts, gains, tint)
@@ -104,6 +115,21 @@ def _pixels(picture: SmoothPicture, paint: Paint) -> np.ndarray:
 
     map_chunks(shade_rows, pyramid.height, max(-(-pyramid.height // 4), 64))
     return pixels
+
+
+@lean_kernel
+def _cover(
+    light: np.ndarray, top: np.ndarray, pixels: np.ndarray, opacities: np.ndarray, background: int
+) -> None:
+    """Lay `top`, which is drawn on the background, over `pixels`."""
+    for i in range(len(pixels)):
+        if light[i]:
+            through, packed = f32(1) - opacities[light[i]], 255
+            for shift in (16, 8, 0):
+                under = np.int64(pixels[i] >> shift & 255) - (background >> shift & 255)
+                value = np.int64(top[i] >> shift & 255) + np.int64(through * under)
+                packed = packed << 8 | min(max(value, 0), 255)
+            pixels[i] = packed
 
 
 @lean_kernel

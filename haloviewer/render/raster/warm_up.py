@@ -1,5 +1,6 @@
 """Compiling the drawing kernels ahead of their first real use."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -39,5 +40,7 @@ def _draw_a_few(style: str) -> Paint:
     view = View(Rows(index_ranges.single(0, 1)), look=Look(style))
     paint, axes = paint_particles(run.cut(), view, THEMES["dark"]), Axes(run)
     camera = axes.overview(16, 16)
-    draw_still(build_cloud(axes, camera.origin), camera, paint, (16, 16), 1.0, Progress())
+    cloud = build_cloud(axes, camera.origin)
+    for each in (paint, replace(paint, recedes=True)):
+        draw_still(cloud, camera, each, (16, 16), 1.0, Progress())
     return paint
