@@ -1,5 +1,10 @@
-"""Takes the manual's pictures again: `python -m scripts.screenshots`."""
+"""Takes the manual's pictures again: `python -m scripts.screenshots`.
 
+With the path of a cosmological snapshot, it takes only the README's picture of its largest halo.
+"""
+
+import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -41,6 +46,12 @@ def galaxy(app: Driver) -> None:
     middle, turns = app.in_scene(2, viewer.scatter), np.linspace(0, 2 * np.pi, 13)
     app.drag(viewer.scatter, [middle + 30 * QPointF(np.cos(turn), np.sin(turn)) for turn in turns])
     shoot(app, "spaces")
+
+
+def real_halo(app: Driver, snapshot: Path) -> None:
+    app.open(snapshot)
+    app.double_click(app.tree.viewport(), app.in_tree(0))
+    shoot(app, "subhaloes")
 
 
 def sky(app: Driver) -> None:
@@ -86,7 +97,8 @@ def series(app: Driver) -> None:
 
 
 if __name__ == "__main__":
-    for scene in (galaxy, sky, haloes, comparison, series):
+    given = [partial(real_halo, snapshot=Path(path)) for path in sys.argv[1:2]]
+    for scene in given or (galaxy, sky, haloes, comparison, series):
         driver = open_window("cpu")
         driver.window.resize(1360, 820)
         scene(driver)

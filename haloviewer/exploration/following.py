@@ -16,7 +16,7 @@ from haloviewer.model import index_ranges
 from haloviewer.model.matching import SortedIds, match_ids
 from haloviewer.model.run import Clusters, Run
 from haloviewer.model.subset import NOTHING, InClusters, Rows, Subset, picked
-from haloviewer.render.colour.cluster_colours import colours_to_keep
+from haloviewer.render.colour.cluster_colours import colours_to_keep, is_kept_hue, own_colour
 from haloviewer.view.view import View
 
 _MOST_KEEPING_COLOUR = 12
@@ -151,6 +151,10 @@ class _Haloes:
             best = int(clusters.parent[best])
         return int(clusters.key[best]), int(both[best])
 
+    def own_colour(self, key: int) -> str | None:
+        cluster = self.cluster(key)
+        return None if cluster < 0 else own_colour(self.clusters, cluster)
+
     def new_item(self, field: str, key: int, value: str = "") -> TrackedItem:
         return TrackedItem(field, value, self.ids_in(key), {self.digest: key})
 
@@ -169,7 +173,7 @@ def _edited_texts(
         key = item.keys.get(here.digest)
         if key is None:
             yield item
-        elif key in texts or (field == "colours" and here.cluster(key) < 0):
+        elif key in texts or (field == "colours" and here.own_colour(key) in (item.value, None)):
             ids = here.ids_in(key)
             tracked.add(key)
             yield replace(item, value=texts.get(key, item.value), ids=ids if len(ids) else item.ids)
@@ -194,7 +198,12 @@ def _place_texts(
             taken.add(key)
             found[item] = replace(item, keys={**item.keys, new.digest: key})
     items = [found.get(item, item) for item in items]
-    return {item.keys[new.digest]: item.value for item in items if new.digest in item.keys}, items
+    texts = {item.keys[new.digest]: item.value for item in items if new.digest in item.keys}
+    if any(item.field == "colours" for item in items):
+        # A halo's own hue need not be stated, unless another kept hue could displace it.
+        others = {key: value for key, value in texts.items() if value != new.own_colour(key)}
+        texts = texts if any(map(is_kept_hue, others.values())) else others
+    return texts, items
 
 
 def _edited_selection(

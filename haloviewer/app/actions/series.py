@@ -29,6 +29,7 @@ from haloviewer.model.parameters import Values
 from haloviewer.model.particles import Particles
 from haloviewer.model.run import Clusters, Run
 from haloviewer.model.subset import NOTHING, InClusters
+from haloviewer.render.colour.attention import framed_haloes
 from haloviewer.render.colour.hues import hues_of
 from haloviewer.render.raster.smoothing import smoothing_of
 from haloviewer.search.search import Search
@@ -252,8 +253,13 @@ class SeriesPlayer(QObject):
                 old.changed(selection=selected), before, after, progress
             )
             if key is not None:
+                if index > here and key not in stepped.view.selection.keys:
+                    # The user leaves a side branch, whose colour is not to mark where it ends.
+                    stepped = step(old.changed(selection=NOTHING), before, after, progress).explored
                 stepped, trouble = stepped.changed(selection=InClusters((key,))), ""
                 centre = followed_centre(stepped.view.selection, after)
+                if view.framed:
+                    stepped = stepped.changed(framed=framed_haloes(after, stepped.view.selection))
             still_left = tuple(digest for digest in tracking.left_runs if digest not in left)
             edits = stepped.view.values(lambda setting: setting.follows) | {
                 "thresholds": asked,

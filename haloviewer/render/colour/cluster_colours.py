@@ -32,6 +32,15 @@ def custom_colours(view: View) -> tuple[str, ...]:
     return tuple(sorted(set(view.colours.values()) - _CODE_OF.keys()))
 
 
+def own_colour(clusters: Clusters, cluster: int) -> str:
+    """Its hue when nothing is framed or kept, as `View.colours` would hold it."""
+    return _DARK.hex(hues_of(clusters.run).codes(clusters)[cluster])
+
+
+def is_kept_hue(colour: str) -> bool:
+    return _CODE_OF.get(colour, FIRST_CUSTOM) < FIRST_DISTINCT
+
+
 def cluster_codes(clusters: Clusters, view: View, attention: Attention) -> np.ndarray:
     """A number in the palette for each cluster. A main body has that of its halo."""
     codes = hues_of(clusters.run).codes(clusters)
@@ -77,7 +86,7 @@ def _keep_hues(clusters: Clusters, codes: np.ndarray, ids: np.ndarray, kept: np.
     family, shade = np.divmod(codes.astype(np.int64) - FIRST_HUE, SHADES)
     wanted = (kept.astype(np.int64) - FIRST_HUE) // SHADES
     # Whole families change places, so that no other large halo is left with a kept hue.
-    renamed, settled = list(range(FAMILIES)), set()
+    renamed, settled = list(range(FAMILIES)), set[int]()
     for i in np.argsort(-clusters.n[ids], kind="stable").tolist():
         own, new = int(family[ids[i]]), int(wanted[i])
         if not {renamed[own], new} & settled:

@@ -162,9 +162,9 @@ def _shade_on_top(
             # The picture on top may be one step behind the selection.
             if blend and colour != RECEDED:
                 top, under = tones[colour, max(tone, _FULL_COLOUR)], pixels[i]
-                share, mixed = min(np.int64(top_light[i]), _OPAQUE), 255
+                share, mixed = min(int(top_light[i]), _OPAQUE), 255
                 for shift in (16, 8, 0):
-                    below, above = np.int64(under >> shift & 255), np.int64(top >> shift & 255)
+                    below, above = int(under >> shift & 255), int(top >> shift & 255)
                     mixed = mixed << 8 | below + (above - below) * share // _OPAQUE
                 pixels[i] = mixed
             elif covers and top_code & SELECTED:

@@ -126,8 +126,8 @@ def _cover(
         if light[i]:
             through, packed = f32(1) - opacities[light[i]], 255
             for shift in (16, 8, 0):
-                under = np.int64(pixels[i] >> shift & 255) - (background >> shift & 255)
-                value = np.int64(top[i] >> shift & 255) + np.int64(through * under)
+                under = int(pixels[i] >> shift & 255) - (background >> shift & 255)
+                value = int(top[i] >> shift & 255) + int(through * under)
                 packed = packed << 8 | min(max(value, 0), 255)
             pixels[i] = packed
 

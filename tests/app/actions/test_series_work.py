@@ -186,7 +186,7 @@ def test_a_series_catalogue_shows_its_last_snapshot(new_session, series_folder, 
 
 
 def test_a_growing_halo_does_not_leave_its_name_to_its_main_body(monkeypatch):
-    monkeypatch.setattr("haloviewer.exploration.following._Haloes.own_colour", lambda *_: None)
+    monkeypatch.setattr("haloviewer.exploration.following.colours_to_keep", lambda *_: {})
 
     def snapshot(labels, parent):
         position = np.random.default_rng(len(parent)).random((200, 3))

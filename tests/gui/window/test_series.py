@@ -39,6 +39,18 @@ def test_a_halo_is_followed_keeping_its_colour_also_across_a_gap(new_driver, fol
             assert app.state.paint.cluster_colour(app.selected[0]) == colour
 
 
+def test_a_visit_to_a_side_branch_leaves_the_last_snapshots_colours(new_driver, folder):
+    app = new_driver().open(folder, "fof")
+    state, player, host = app.state, app.window.player, halo_named(app, "host")
+    app.click(app.tree.viewport(), app.in_tree(host))
+    codes, key = state.paint.cluster_codes, state.clusters.key_of(host)
+    for index in (1, 1, 5):
+        side = state.clusters.key_of(halo_named(app, "merging")) if player.index == 1 else None
+        player.go_to(index, key if index == 5 else side)
+        app.settle()
+    assert app.selected == [host] and (state.paint.cluster_codes == codes).all()
+
+
 def test_a_click_on_the_merger_tree_goes_there(new_driver, folder, tmp_path):
     app = new_driver().open(folder, "fof")
     app.click(app.tree.viewport(), app.in_tree(halo_named(app, "host")))

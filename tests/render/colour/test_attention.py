@@ -29,7 +29,8 @@ def clusters():
     rng = np.random.default_rng(0)
     sizes = zip((12000, 600, 400, 250, 3000), (1, 0.08, 0.07, 0.06, 0.5), strict=True)
     parts = [rng.normal(at, width, (n, 3)) for at, (n, width) in zip(CENTRES, sizes, strict=True)]
-    return hv.find(hv.from_arrays(np.vstack(parts)), features=["position"]).cut()
+    field = rng.uniform(-30, 90, (20000, 3))
+    return hv.find(hv.from_arrays(np.vstack([*parts, field])), features=["position"]).cut()
 
 
 def halo_at(clusters, place):
@@ -69,8 +70,10 @@ def test_framing_a_subhalo_keeps_its_host_in_attention(clusters):
 
 
 def test_a_host_that_is_found_again_inside_itself_recedes(clusters):
-    codes = paint_particles(clusters, View(framed=Rows.all_of(clusters)), DARK).cluster_codes
-    assert codes[halo_at(clusters, 0)] == RECEDED != codes[halo_at(clusters, 4)]
+    points = clusters.run.particles.position[clusters.members(halo_at(clusters, 0))]
+    inner = hv.find(hv.from_arrays(points), features=["position"]).cut()
+    codes = paint_particles(inner, View(framed=Rows.all_of(inner)), DARK).cluster_codes
+    assert codes[0] == RECEDED and len({codes[halo_at(inner, place)] for place in range(4)}) == 4
 
 
 def test_colours_hold_when_a_threshold_adds_subhaloes(clusters):
@@ -146,11 +149,14 @@ def test_a_radius_is_drawn_for_a_finder_without_spheres(clusters):
 
 
 def test_a_script_frames_a_halo(clusters, tmp_path):
-    def lit(**options):
+    def coloured(**options):
         hv.save_figure(clusters, tmp_path / "a.png", panel="scene", width=3, dpi=60, **options)
-        return (np.asarray(Image.open(tmp_path / "a.png").convert("L")) > 40).mean()
+        pixels = np.asarray(Image.open(tmp_path / "a.png").convert("RGB"), int)
+        return np.argwhere(np.ptp(pixels, axis=2) > 100) / pixels.shape[:2]
 
-    host = [halo_at(clusters, 0)]
-    assert lit(select=host, frame=True) > 2 * lit(select=host)
+    other = [halo_at(clusters, 4)]
+    framed = coloured(select=other, frame=True)
+    assert len(framed) > 10 * len(coloured(select=other))
+    assert framed.mean(axis=0) == pytest.approx(0.5, abs=0.06)
     with pytest.raises(hv.InputError, match="nothing to frame"):
-        lit(frame=True)
+        coloured(frame=True)
