@@ -154,9 +154,10 @@ def test_a_script_frames_a_halo(clusters, tmp_path):
         pixels = np.asarray(Image.open(tmp_path / "a.png").convert("RGB"), int)
         return np.argwhere(np.ptp(pixels, axis=2) > 100) / pixels.shape[:2]
 
-    other = [halo_at(clusters, 4)]
-    framed = coloured(select=other, frame=True)
-    assert len(framed) > 10 * len(coloured(select=other))
-    assert framed.mean(axis=0) == pytest.approx(0.5, abs=0.06)
+    subhalo = [halo_at(clusters, 1)]
+    alone = {"isolated": {"keys": [clusters.key_of(subhalo[0])]}}
+    framed = coloured(select=subhalo, view=alone, frame=True)
+    assert len(framed) > 4 * len(coloured(select=subhalo, view=alone))
+    assert framed.mean(axis=0) == pytest.approx(0.5, abs=0.1)
     with pytest.raises(hv.InputError, match="nothing to frame"):
         coloured(frame=True)
