@@ -316,6 +316,8 @@ def compare(clusters: Clusters, other: Clusters | ArrayLike | str) -> dict[str, 
     dict
         `nrami` is 0 for chance and 1 for agreement. For each cluster, `match` is the best id or
         label (-1 or "" if there is none), with the shares `jaccard`, `recovery` and `purity`.
+        If `other` is clusters, a key such as "match_m_200c" gives any column of each match, in
+        physical units. It is missing where there is no match.
 
     Examples
     --------
@@ -328,13 +330,15 @@ def compare(clusters: Clusters, other: Clusters | ArrayLike | str) -> dict[str, 
     (['near', 'far'], [1.0, 1.0])
     """
     from haloviewer.analysis.compare import comparison as comparing
+    from haloviewer.analysis.tables.match_columns import ScoresWithMatches
 
     _expect(clusters, Clusters, "clusters from run.cut()")
     found = comparing.compare(clusters, other)
     names = found.other_names
     match = np.append(names, "" if names.dtype.kind in "OU" else -1)[found.match]
     scores = {name: getattr(found, name) for name in ("jaccard", "recovery", "purity")}
-    return {"nrami": found.nrami, "match": match, **scores}
+    scores = {"nrami": found.nrami, "match": match, **scores}
+    return ScoresWithMatches(scores, other, found.match) if isinstance(other, Clusters) else scores
 
 
 def save_figure(

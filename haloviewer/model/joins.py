@@ -20,6 +20,7 @@ class JoinCounts(NamedTuple):
     unmatched: int  # the table's rows that fit none of ours
     matched_twice: int  # our rows that several of the table's fit
     shared: int  # the table's rows that fit several of ours
+    repeated_ids: int = 0  # the ids that the table has more than once, matched or not
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,8 @@ class Join:
         if counts.shared:
             taker = "the nearest takes" if on_sky else "all take"
             text += f". Rows of the second table that fit several: {counts.shared:,}; {taker} them"
+        if counts.repeated_ids:
+            text += f". Ids that the second table repeats: {counts.repeated_ids:,}"
         return text + "."
 
 

@@ -260,6 +260,7 @@ class Particles:
         dict
             Of our rows, `matched` have a match and `matched_twice` had several to choose from.
             Of the `table_rows`, `unmatched` fit none of ours and `shared` fit several.
+            `repeated_ids` counts the ids that the table has more than once.
 
         Examples
         --------

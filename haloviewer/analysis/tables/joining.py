@@ -32,6 +32,7 @@ SKY = "sky"
 _WIDEST_RADIUS = 36_000.0  # arcsec
 # A table of up to so many cells is read at once, so that the join no longer needs its file.
 _CELLS_READ_AT_ONCE = 1_000_000
+_MOST_ROWS_FOR_ADVICE = 2_000_000
 
 
 class SecondTable(NamedTuple):
@@ -163,6 +164,19 @@ def join_table(
     path, options = (source.path, dict(source.options)) if source else ("", {})
     recipe = JoinRecipe(name, keys, float(radius), path, options, table.derived)
     return Join(recipe, matches.ours, columns, matches.counts)
+
+
+def more_on_the_sky(
+    particles: Particles, table: SecondTable, join: Join, progress: Progress
+) -> int:
+    """How many of our rows this join by id misses, though the table has a row within 1 arcsec."""
+    if not join.recipe.on or len(particles) + len(table.particles) > _MOST_ROWS_FOR_ADVICE:
+        return 0
+    try:
+        matches = match_on_sky(*_places(particles, table.particles), 1.0, progress)
+    except InputError:
+        return 0
+    return len(np.setdiff1d(matches.ours, join.rows, assume_unique=True))
 
 
 def join_again(particles: Particles, recipes: Iterable[JoinRecipe], progress: Progress) -> None:

@@ -74,6 +74,7 @@ def match_by_id(ours: np.ndarray, theirs: np.ndarray, progress: Progress) -> Row
         len(theirs) - repeats[takers > 0].sum(),
         np.count_nonzero(repeats[found] > 1),
         repeats[takers > 1].sum(),
+        np.count_nonzero(repeats > 1),
     )
     return RowMatches(rows, known[first[found]], JoinCounts(*map(int, counts)))
 

@@ -20,6 +20,7 @@ from haloviewer.analysis.tables.joining import (
     SecondTable,
     default_name,
     join_table,
+    more_on_the_sky,
     second_table,
     sky_columns,
 )
@@ -50,7 +51,7 @@ class JoinDialog(QDialog):
         self.name.setToolTip("The name of the matched rows, and the prefix of the table's columns")
         self.places, self.outcome = label("", "note", wrap=True), label(wrap=True)
         self.outcome.setAlignment(Qt.AlignmentFlag.AlignTop)
-        self.outcome.setMinimumHeight(5 * self.fontMetrics().lineSpacing())
+        self.outcome.setMinimumHeight(7 * self.fontMetrics().lineSpacing())
         self._bar = QProgressBar(textVisible=False)
         self._bar.setMaximumHeight(6)
         kinds = QDialogButtonBox.StandardButton
@@ -138,14 +139,20 @@ class JoinDialog(QDialog):
             return
         on = SKY if self.method.value == SKY else (str(self.ours.value), str(self.theirs.value))
         name, radius = self.name.text().strip(), self.radius.value()
-        self._start(
-            lambda progress: join_table(particles, table, on, name, radius, progress), self._show
-        )
 
-    def _show(self, join: Join) -> None:
-        self._join, name = join, join.recipe.name
-        replaced = f"\nThis replaces the earlier '{name}'." * (name in self._particles.joins)
-        self.outcome.setText(join.summary().replace(". ", ".\n") + replaced)
+        def work(progress: Progress) -> tuple[Join, int]:
+            join = join_table(particles, table, on, name, radius, progress)
+            return join, more_on_the_sky(particles, table, join, progress)
+
+        self._start(work, lambda found: self._show(*found))
+
+    def _show(self, join: Join, more: int) -> None:
+        self._join, lines = join, [join.summary().replace(". ", ".\n")]
+        if more:
+            lines.append(f"Rows that match only by position on the sky, within 1 arcsec: {more:,}.")
+        if join.recipe.name in self._particles.joins:
+            lines.append(f"This replaces the earlier '{join.recipe.name}'.")
+        self.outcome.setText("\n".join(lines))
         self.ok.setEnabled(True)
 
     def _start(self, work: Callable[[Progress], Any], done: Callable[[Any], None]) -> None:

@@ -16,9 +16,11 @@ from haloviewer.analysis.properties.properties import (
 from haloviewer.analysis.properties.quantities import QUANTITIES, STABILITY, Quantity
 from haloviewer.analysis.properties.shown_units import properties_in
 from haloviewer.analysis.tables.cluster_table import ClusterTable
+from haloviewer.analysis.tables.match_columns import PREFIX
 from haloviewer.app.state.derived import Derived, Plan
 from haloviewer.app.state.state import Change, State
 from haloviewer.app.state.updates import Compared
+from haloviewer.gui.tree.match_columns import MatchColumns
 from haloviewer.gui.widgets.captions import mass_unit, shown_column
 from haloviewer.model.table_kinds import row_noun
 from haloviewer.render.axes.wording import title_of, typeset, worded
@@ -79,6 +81,7 @@ class TreeColumns:
         self.measured = Derived(state, "columns", self._plan, delay=120, quiet=False)
         # Apart from the clusters', since no threshold changes it.
         self.root_measured = Derived(state, "root columns", self._plan_root, delay=120, quiet=False)
+        self.of_match = MatchColumns(state, comparison, lambda: self.chosen + self.filtered_by)
 
     def _on_change(self, reasons: Change) -> None:
         if reasons & Change.RUN:
@@ -105,9 +108,14 @@ class TreeColumns:
         ]
         # These two are "n" and "mass", which need no measuring.
         slow = [name for name in self.quantities if name not in ("n_particles", "total_mass")]
-        return {name: self.title(name) for name in names + slow}
+        return {name: self.title(name) for name in names + slow + self.of_match.names()}
+
+    def _is_of_match(self, name: str) -> bool:
+        return name.startswith(PREFIX) and name not in self._state.clusters.columns
 
     def title(self, name: str) -> str:
+        if self._is_of_match(name):
+            return f"{self.title(name.removeprefix(PREFIX))} of match"
         if name == "n_sub":
             return subclusters_title(self._state)
         own = name in self._state.clusters.columns or name not in self.quantities
@@ -119,6 +127,7 @@ class TreeColumns:
         table = ClusterTable(state.clusters, state.view.units, measured=self.measured.value)
         for name in names:
             cells, scripted = self._cells(table, name), "total_mass" if name == "mass" else name
+            scripted = f"{PREFIX}total_mass" if name == f"{PREFIX}mass" else scripted
             help_text = worded(f"{cells.help.strip()}\nIn scripts: {scripted}", state.particles)
             found[name] = replace(cells, help=help_text.strip(), title=self.title(name))
         return found
@@ -139,6 +148,9 @@ class TreeColumns:
             return ColumnCells(
                 values, "", f"{STABILITY} It is empty at other thresholds than those tested."
             )
+        if self._is_of_match(name):
+            help_text = self.of_match.measured.error or "Of the best match in the other run"
+            return ColumnCells(*self.of_match.values(name), help_text)
         if name in COMPARED:
             if self._comparison.value is None:
                 return ColumnCells(None, "", COMPARED[name])

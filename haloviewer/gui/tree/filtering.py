@@ -89,7 +89,7 @@ class TreeFilter:
         return Particles(columns, table.meta).passing(text)
 
     def _waiting(self) -> np.ndarray | None:
-        for job in (self._columns.measured, self.centres):
+        for job in (self._columns.measured, self._columns.of_match.measured, self.centres):
             if job.error or job.stopped:
                 raise InputError(job.error or "Cancelled. Press Enter here to measure again.")
         return None

@@ -72,6 +72,7 @@ class TreePanel(QWidget):
         # These follow the state before this panel does, so their values are never stale here.
         self.columns.measured.ready.connect(self._relist)
         self.columns.root_measured.ready.connect(self._relist)
+        self.columns.of_match.measured.ready.connect(self._relist)
         comparison.ready.connect(self._relist)
         state.changed.connect(self._on_change)
 
@@ -142,7 +143,8 @@ class TreePanel(QWidget):
         # Without masses, a cluster's mass would only repeat its count.
         spare = "mass" if "mass" in self._state.particles.columns else "level"
         tested = bool(self._state.run.membership and self._state.run.membership.samples)
-        offered_for = tuple(clusters.columns), compared, spare, tested, self.columns.quantities
+        known = (*clusters.columns, *self.columns.of_match.names())
+        offered_for = known, compared, spare, tested, self.columns.quantities
         if self._offered_for != offered_for:
             self._offered_for = offered_for
             own = list(COMPARED)[:2] if compared else [headline_column(clusters) or spare]
@@ -161,9 +163,10 @@ class TreePanel(QWidget):
         self.columns.chosen = self.chooser.ticked
         self.columns.measured.retry()
         self.columns.root_measured.retry()
+        self.columns.of_match.measured.retry()
 
     def _retry_filter(self) -> None:
-        for job in (self.columns.measured, self.matcher.centres):
+        for job in (self.columns.measured, self.columns.of_match.measured, self.matcher.centres):
             if job.stopped:
                 job.retry()
 
@@ -236,6 +239,7 @@ class TreePanel(QWidget):
         if self._filter_needs != (needs := self.matcher.needs):
             self._filter_needs = needs
             self.columns.measured.refresh()
+            self.columns.of_match.measured.refresh()
             self.matcher.centres.refresh()
 
     def _fit_columns(self) -> None:

@@ -7,7 +7,7 @@ from astropy.io import fits
 from astropy.table import Table
 
 import haloviewer as hv
-from haloviewer.analysis.tables.joining import join_table, second_table
+from haloviewer.analysis.tables.joining import join_table, more_on_the_sky, second_table
 from haloviewer.base.errors import Cancelled
 from haloviewer.base.progress import Progress
 from haloviewer.exploration.contents import Exploration
@@ -46,6 +46,7 @@ def test_a_join_by_id_is_exact_and_takes_the_first_of_a_repeat(stars, listed):
         "unmatched": 1,
         "matched_twice": 1,
         "shared": 0,
+        "repeated_ids": 1,
     }
     assert np.flatnonzero(stars["list"]).tolist() == [*range(100), 150]
     assert stars["list_Source"].compressed().tolist() == stars.ids[stars["list"]].tolist()
@@ -218,3 +219,24 @@ def test_a_search_joins_again_when_it_loads_other_rows(stars, listed):
     assert np.flatnonzero(other.load(path)["list"]).tolist() == [50]
     listed.unlink()
     assert "'list' is not joined" in other.load(path).notices[-1]
+
+
+def test_rows_that_match_only_on_the_sky_are_counted(stars):
+    dec = stars["dec"][:3] + np.array([0, 0, 0.001])
+    given = {"id": [FIRST, 7, 8], "ra": stars["ra"][:3], "dec": dec}
+    table = second_table(given, {}, Progress())
+    join = join_table(stars, table, "id", None, 1, Progress())
+    assert more_on_the_sky(stars, table, join, Progress()) == 1
+
+
+def test_each_cluster_has_the_columns_of_its_match(stars):
+    ours = hv.find(stars, "fof", spacing=2).cut()
+    theirs = hv.find(stars, "fof", spacing=2, rows=np.arange(130, 200)).cut()
+    scores, order = hv.compare(ours, theirs), ours.labels[[0, 199]]
+    assert scores["match_n"][order].tolist() == [None, 70]
+    np.testing.assert_array_equal(
+        scores["match_total_mass"][order], [np.nan, theirs["total_mass"][0]]
+    )
+    assert set(scores) == {"nrami", "match", "jaccard", "recovery", "purity"}
+    with pytest.raises(hv.InputError, match="no column"):
+        scores["match_nothing"]
