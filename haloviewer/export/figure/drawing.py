@@ -28,6 +28,7 @@ from haloviewer.render.raster.drawing import draw_still
 from haloviewer.render.raster.ordered_plot import (
     PLOT_INDEX_LABEL,
     height_range,
+    peak_names,
     plot_columns,
     plot_pixels,
     threshold_lines,
@@ -76,6 +77,16 @@ def draw_ordered_plot(frame: Frame, paint: Paint, view: View) -> None:
     widen_margin(frame)
     label_plot_indices(frame)
     _fill(frame, plot_pixels(line, paint, bottom, top, height))
+    per_letter = _LETTER_WIDTH * columns / (width / frame.figure.dpi * 72)
+    for middle, name in peak_names(
+        line,
+        paint.clusters,
+        lambda cluster: shortened(view.name_of(paint.clusters, cluster), 16),
+        lambda text: per_letter * (len(text) + 1),
+    ):
+        below_top = 0.7 * FONT_SIZE / (height / frame.figure.dpi * 72)
+        place = middle / columns, 1 - below_top
+        _write(frame, *place, name, theme.foreground, theme, ha="center", transform=frame.transAxes)
     for level in threshold_lines(paint.clusters).values():
         frame.axhline(level, color=theme.foreground, linewidth=0.6, linestyle=(0, (4, 3)))
 

@@ -6,22 +6,24 @@ import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.GraphicsScene.mouseEvents import MouseClickEvent, MouseDragEvent
 from PySide6.QtCore import QEvent, QPoint, QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import QPainter, QShowEvent
+from PySide6.QtGui import QColor, QFont, QFontMetrics, QPainter, QResizeEvent, QShowEvent
 
 from haloviewer.app.actions import selecting
 from haloviewer.app.state.state import Change, State
+from haloviewer.gui.plots.level_bars import LevelBars
 from haloviewer.gui.plots.plotting import Axis, QuietPlot, rounded
 from haloviewer.gui.widgets.gestures import Gesture
 from haloviewer.gui.widgets.style import colours
 from haloviewer.gui.widgets.widgets import image_of
 from haloviewer.model import index_ranges
 from haloviewer.model.parameters import Parameter
-from haloviewer.render.axes.wording import typeset, worded
+from haloviewer.render.axes.wording import shortened, typeset, worded
 from haloviewer.render.raster.ordered_plot import (
     PLOT_INDEX_LABEL,
     SCREEN_SAMPLES,
     PlotColumns,
     height_range,
+    peak_names,
     plot_columns,
     plot_pixels,
     threshold_lines,
@@ -32,10 +34,12 @@ _CTRL = Qt.KeyboardModifier.ControlModifier
 
 
 class _Columns(pg.GraphicsObject):
-    """A ready-made picture that fills the view."""
+    """A ready-made picture that fills the view, with the names of the largest peaks."""
 
-    def __init__(self) -> None:
+    def __init__(self, font: QFont) -> None:
         super().__init__()
+        self._font = font
+        self.names: list[tuple[float, str]] = []
         self._pixels, self._area = np.zeros((1, 1), np.uint32), QRectF()
 
     def show_pixels(self, pixels: np.ndarray, area: QRectF) -> None:
@@ -49,6 +53,11 @@ class _Columns(pg.GraphicsObject):
         target = painter.transform().mapRect(self._area)
         painter.resetTransform()
         painter.drawImage(target, image_of(self._pixels))
+        painter.setFont(self._font)
+        painter.setPen(QColor(colours().theme.foreground))
+        for middle, name in self.names:
+            place = QRectF(target.left() + middle - 150, target.top(), 300, 13)
+            painter.drawText(place, Qt.AlignmentFlag.AlignCenter, name)
 
 
 class _IndexAxis(pg.AxisItem):
@@ -80,7 +89,13 @@ class OrderedPlot(QuietPlot):
         self._plot: PlotColumns | None = None
         self._heights: tuple[object, tuple[float, float]] | None = None
         self._before_drag = index_ranges.EMPTY
-        self._columns = _Columns()
+        self._columns = _Columns(self._small)
+        self.bars, grid = LevelBars(state, self._small), self.item.layout
+        grid.removeItem(bottom := self.item.getAxis("bottom"))
+        grid.addItem(self.bars, 3, 1)
+        grid.addItem(bottom, 4, 1)
+        self.bars.clicked.connect(self._on_click)
+        self.bars.dragged.connect(self._on_drag)
         self.item.addItem(self._columns)
         self.marker = pg.ScatterPlotItem(size=11)
         self.marker.setAcceptedMouseButtons(Qt.MouseButton.NoButton)
@@ -102,11 +117,19 @@ class OrderedPlot(QuietPlot):
         super().showEvent(event)
         self._redraw()
 
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        super().resizeEvent(event)
+        if "bars" in vars(self):  # pyqtgraph resizes while it is being built
+            # The height does not follow the levels, or the plot would jump during a drag.
+            self.bars.setFixedHeight(min(round(0.24 * self.height()), 93))
+
     def leaveEvent(self, event: QEvent) -> None:
         super().leaveEvent(event)
         self._state.hover(-1)
 
     def _on_change(self, reasons: Change) -> None:
+        if reasons & Change.CLUSTERS:
+            self._plot = None  # its ids are those of the earlier cut
         if reasons & Change.RUN:
             self._plot = self._heights = None
             self._before_drag = index_ranges.EMPTY
@@ -152,6 +175,13 @@ class OrderedPlot(QuietPlot):
         bottom, top = self._heights[1]
         pixels = plot_pixels(self._plot, state.paint, bottom, top, height)
         self._columns.show_pixels(pixels, QRectF(start, bottom, stop - start, top - bottom))
+        self._columns.names = peak_names(
+            self._plot,
+            state.clusters,
+            lambda cluster: shortened(state.view.name_of(state.clusters, cluster), 16),
+            QFontMetrics(self._small).horizontalAdvance,
+        )
+        self.bars.show_columns(self._plot)
         if self.box.viewRange() != [[start, stop], [bottom, top]]:
             self.box.setRange(xRange=(start, stop), yRange=(bottom, top), padding=0)
 
@@ -184,9 +214,8 @@ class OrderedPlot(QuietPlot):
         near = np.arange(
             max(at - _SNAP_PIXELS, 0), min(at + _SNAP_PIXELS + 1, len(line.sorted_index))
         )
-        labels = clusters.segments.labels[clusters.segments.holding(line.sorted_index[near])]
         pixels_wide = (
-            np.append(clusters.stop - clusters.start, 2**62)[labels]
+            np.append(clusters.stop - clusters.start, 2**62)[line.cluster[near]]
             / (stop - start)
             * len(line.sorted_index)
         )
@@ -195,21 +224,27 @@ class OrderedPlot(QuietPlot):
             at = near[narrow][np.abs(near[narrow] - at).argmin()]
         return int(line.sorted_index[at])
 
+    def _cluster_under(self, point: QPointF) -> int:
+        if self.bars.sceneBoundingRect().contains(point):
+            return self.bars.cluster_at(point) if self._plot else -1
+        return selecting.cluster_at(self._state, self._particle_under(point))
+
     def _on_hover(self, point: QPointF) -> None:
         dragging = self.scene().dragButtons or self.scene().clickEvents
-        self._state.hover(
-            -1 if dragging else selecting.cluster_at(self._state, self._particle_under(point))
-        )
+        self._state.hover(-1 if dragging else self._cluster_under(point))
 
     def _on_click(self, event: MouseClickEvent) -> None:
-        state, sorted_index = self._state, self._particle_under(event.scenePos())
+        state, cluster = self._state, self._cluster_under(event.scenePos())
         if event.button() == Qt.MouseButton.RightButton:
-            selecting.include(state, sorted_index)
+            if (sorted_index := self._particle_under(event.scenePos())) >= 0:
+                selecting.include(state, sorted_index)
+            elif cluster >= 0 and cluster not in state.view.selection.ids(state.clusters):
+                selecting.select_clusters(state, [cluster])
             self.menu_wanted.emit(event.screenPos().toPoint())
             return
         adding = bool(event.modifiers() & _CTRL)
         state.pick(-1)
-        selecting.select_clusters(state, [selecting.cluster_at(state, sorted_index)], adding)
+        selecting.select_clusters(state, [cluster], adding)
         if event.double() and not adding:
             selecting.frame(state)
 

@@ -184,6 +184,7 @@ class TreePanel(QWidget):
             note = "Measuring…" if found is None else f"{found.sum():,} of {len(found):,} match"
             self.filter.show_note(note if text else "")
         self.select_matches.setVisible(bool(text))
+        self.levels.setVisible(not text)  # a filter lists every level, and needs the room
         self.select_matches.setEnabled(found is not None and bool(found.any()))
         return None if not text else nothing if found is None else found
 

@@ -87,7 +87,9 @@ class TreeView(QTableView):
                         QColor(shown.highlight),
                     )
                 text = shown.muted if clusters.main_body[cluster] else state.theme.foreground
-                only_a_host = rows.matching is not None and not rows.matching[cluster]
+                only_a_host = not (
+                    rows.matching is None or rows.matching[cluster] or cluster in chosen
+                )
                 text = state.theme.faint if hidden[cluster] or only_a_host else text
                 self._paint_cluster(painter, row, line, text)
 

@@ -106,7 +106,7 @@ class Docks:
         widths = [min(34 * em, window.width() // 5), min(45 * em, 3 * window.width() // 10)]
         window.resizeDocks([docks["controls"], docks["tree"]], widths, Qt.Orientation.Horizontal)
         height = window.height()
-        heights = [4 * height // 9, 5 * height // 9, height // 5 + 50]
+        heights = [4 * height // 9, 5 * height // 9, max(height // 5 + 50, 29 * height // 100)]
         window.resizeDocks(
             [docks["tree"], docks["inspector"], docks["plot"]], heights, Qt.Orientation.Vertical
         )
