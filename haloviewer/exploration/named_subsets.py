@@ -56,7 +56,7 @@ class KeptRows:
         ids = _ids(particles)
         if ids is None or ids.dtype.kind != self.ids.dtype.kind:
             return np.zeros(len(particles), bool)
-        return np.asarray(np.isin(np.ma.getdata(ids), self.ids) & ~np.ma.getmaskarray(ids))
+        return _is_in(np.ma.getdata(ids), self.ids) & ~np.ma.getmaskarray(ids)
 
     def edited(self, particles: Particles, rows: np.ndarray, add: bool) -> KeptRows:
         """With these rows added or removed. Members that are not loaded here stay members."""
@@ -65,10 +65,10 @@ class KeptRows:
         mask[rows] = add
         after = KeptRows.of(particles, mask)
         file_rows, ids = after.file_rows, after.ids
-        if len(absent := np.setdiff1d(self.ids, before.ids) if len(before.ids) else self.ids):
+        if len(absent := _without(self.ids, before.ids)):
             ids = np.concatenate([ids, absent]) if len(ids) else absent
         if after.numbering == self.numbering:
-            file_rows = np.union1d(file_rows, np.setdiff1d(self.file_rows, before.file_rows))
+            file_rows = np.append(file_rows, _without(self.file_rows, before.file_rows))
         elif not len(self.ids) and len(self.file_rows):
             raise InputError("This subset has no ids, so edit it in the data that it came from.")
         return KeptRows(after.numbering, file_rows, ids)
@@ -117,9 +117,28 @@ def with_defined_masks(particles: Particles) -> Subsets:
     return tuple(subsets)
 
 
+def hues_by_name(particles: Particles, subsets: Subsets) -> dict[str, int]:
+    """All that is listed and can be drawn: the matched rows of each join, then these subsets."""
+    joined = {name: (-1 - number) % FAMILIES for number, name in enumerate(particles.joins)}
+    return joined | {each.name: each.hue for each in subsets}
+
+
 def next_hue(subsets: Sequence[NamedSubset]) -> int:
     """The first of those that are used least."""
     return min(range(FAMILIES), key=[each.hue for each in subsets].count)
+
+
+def _without(values: np.ndarray, others: np.ndarray) -> np.ndarray:
+    return values[~_is_in(values, others)] if len(others) else values
+
+
+def _is_in(values: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Arrow hashes where numpy would sort, which is several times faster for long ids."""
+    import pyarrow
+    from pyarrow import compute
+
+    found = compute.is_in(pyarrow.array(values), value_set=pyarrow.array(others))
+    return np.array(found.to_numpy(zero_copy_only=False))
 
 
 def _file_rows(particles: Particles) -> np.ndarray:

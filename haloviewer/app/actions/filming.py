@@ -15,6 +15,7 @@ from haloviewer.base.progress import Muted, Progress
 from haloviewer.batch.series import Snapshot
 from haloviewer.exploration.explored_run import ExploredRun
 from haloviewer.exploration.following import carried_selection
+from haloviewer.exploration.named_subsets import Subsets, give_subsets, subsets_of
 from haloviewer.exploration.stepping import centred, followed_centre, step
 from haloviewer.export.figure import FigureLayout, steady_look
 from haloviewer.export.film import FilmSettings, writing_film
@@ -83,11 +84,14 @@ class Film:
         So it holds three: that one, the last and the next.
         """
         first = self._first(settings, framing, progress)
+        subsets = subsets_of(first.clusters.run.particles)
         yield self.index, first
         for indices in (range(self.index - 1, -1, -1), range(self.index + 1, len(self._snapshots))):
             scene = first
             for index in indices:
-                clusters = _clusters_of(self._snapshots[index], self._explored.search, progress)
+                clusters = _clusters_of(
+                    self._snapshots[index], self._explored.search, subsets, progress
+                )
                 explored, centre, _ = step(scene.explored, scene.clusters, clusters, progress)
                 if framing.follow:
                     explored = explored.changed(view=centred(explored.view, centre))
@@ -146,8 +150,12 @@ def _with_fixed_ranges(context: PlotContext, layout: FigureLayout, progress: Pro
     return replace(context.view, look=look)
 
 
-def _clusters_of(snapshot: Snapshot, search: Search, progress: Progress) -> Clusters:
+def _clusters_of(
+    snapshot: Snapshot, search: Search, subsets: Subsets, progress: Progress
+) -> Clusters:
     try:
-        return search.clusters(search.load(snapshot.path, progress), progress)
+        particles = search.load(snapshot.path, progress)
+        give_subsets(particles, subsets)
+        return search.clusters(particles, progress)
     except InputError as error:
         raise InputError(f"In {snapshot}: {error}") from error

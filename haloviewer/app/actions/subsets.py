@@ -14,7 +14,13 @@ from haloviewer.app.actions.selecting import only_cluster
 from haloviewer.app.state.state import State
 from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Progress
-from haloviewer.exploration.named_subsets import KeptRows, NamedSubset, Subsets, next_hue
+from haloviewer.exploration.named_subsets import (
+    KeptRows,
+    NamedSubset,
+    Subsets,
+    hues_by_name,
+    next_hue,
+)
 from haloviewer.export import member_table
 from haloviewer.model import index_ranges
 from haloviewer.model.subset import Rows, Where
@@ -181,7 +187,7 @@ def export(state: State, name: str, path: Path) -> None:
 
 def _drawing(state: State, subsets: Subsets, names: Sequence[str]) -> Mapping[str, Any]:
     """The settings of the view that draw just these subsets."""
-    hues = {each.name: each.hue for each in subsets if each.name in names}
+    hues = {n: hue for n, hue in hues_by_name(state.particles, subsets).items() if n in names}
     if not hues and not drawn(state):
         return {}
     return {"subsets": hues, "colour_by": ColourBy("subsets" if hues else "cluster")}

@@ -19,6 +19,7 @@ from haloviewer.exploration.explored_run import ExploredRun, RunId
 from haloviewer.exploration.named_subsets import (
     Subsets,
     give_subsets,
+    hues_by_name,
     subsets_of,
     with_defined_masks,
 )
@@ -250,6 +251,7 @@ class State(QObject):
     def set_definitions(self, named: Mapping[str, str]) -> None:
         """The named expressions belong to the exploration, so all its particles get them."""
         self._share_definitions(named)
+        self._share_subsets(self.subsets)  # a join that was drawn may have been removed
         self._drop_missing_columns()
         self.announce(Change.COLUMNS | Change.LOOKS | Change.WORK)
 
@@ -372,9 +374,9 @@ class State(QObject):
 
     def _share_subsets(self, subsets: Subsets) -> None:
         """Every listed run gets them, and draws only those that exist, in their present hues."""
-        hues = {each.name: each.hue for each in subsets}
         for explored in self.explored_runs:
             give_subsets(explored.run.particles, subsets)
+            hues = hues_by_name(explored.run.particles, subsets)
             drawn = {name: hue for name, hue in hues.items() if name in explored.view.subsets}
             view = replace(explored.view, subsets=drawn)
             if view.colour_by.kind == "subsets" and not drawn:

@@ -11,6 +11,7 @@ from haloviewer.app.actions import subsets
 from haloviewer.app.state.derived import Derived, Plan
 from haloviewer.app.state.state import Change, State
 from haloviewer.base.errors import InputError
+from haloviewer.exploration.named_subsets import hues_by_name
 from haloviewer.gui.dialogs import prompts
 from haloviewer.gui.widgets.expression_field import ExpressionField
 from haloviewer.gui.widgets.widgets import VerticalScroller, button, column, label, row, tip
@@ -18,6 +19,7 @@ from haloviewer.render.axes.wording import worded
 from haloviewer.render.colour.palette import FAMILIES
 from haloviewer.render.colour.subset_colouring import code_of_hue
 
+_AT_THE_RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 _OPERATORS = {
     "and": "Keep the rows that are in all of the highlighted subsets",
     "or": "Keep the rows that are in any of the highlighted subsets",
@@ -79,7 +81,7 @@ class SubsetsPanel(QWidget):
     def _build_list(self) -> None:
         view, header = self.list, self.list.header()
         view.setHeaderLabels(["Subset", "Rows"])
-        view.headerItem().setTextAlignment(1, Qt.AlignmentFlag.AlignRight)
+        view.headerItem().setTextAlignment(1, _AT_THE_RIGHT)
         view.setRootIsDecorated(False)
         view.setFrameShape(QTreeWidget.Shape.NoFrame)
         view.setSelectionMode(QTreeWidget.SelectionMode.ExtendedSelection)
@@ -94,12 +96,15 @@ class SubsetsPanel(QWidget):
             lambda at: self._pop_up(view.viewport().mapToGlobal(at))
         )
 
+    def _hues(self) -> dict[str, int]:
+        return hues_by_name(self._state.particles, self._state.subsets)
+
     def _plan_counts(self) -> Plan[dict[str, int]]:
-        particles, kept = self._state.particles, self._state.subsets
+        particles, kept = self._state.particles, self._hues()
         if not kept:
             return None
-        return (id(particles), particles.revision, kept), lambda _: {
-            each.name: int(np.count_nonzero(particles.passing(each.name))) for each in kept
+        return (id(particles), particles.revision, list(kept), self._state.subsets), lambda _: {
+            name: int(np.count_nonzero(particles.passing(name))) for name in kept
         }
 
     def _on_change(self, reasons: Change) -> None:
@@ -116,7 +121,7 @@ class SubsetsPanel(QWidget):
 
     def _show(self) -> None:
         """The lines are changed in place, since Qt may be in the middle of a click on one."""
-        kept, counts, view = self._state.subsets, self._counts.value or {}, self.list
+        kept, counts, view = self._hues(), self._counts.value or {}, self.list
         drawn = subsets.drawn(self._state)
         with QSignalBlocker(view):
             if view.topLevelItemCount() != len(kept):
@@ -124,17 +129,15 @@ class SubsetsPanel(QWidget):
                 view.addTopLevelItems([QTreeWidgetItem() for _ in kept])
                 if kept:
                     view.setCurrentIndex(view.model().index(len(kept) - 1, 0))
-            for line, subset in enumerate(kept):
-                item, name = view.topLevelItem(line), subset.name
+            for line, (name, hue) in enumerate(kept.items()):
+                item = view.topLevelItem(line)
                 assert item is not None
                 item.setText(0, name)
                 item.setToolTip(0, tip(name))
-                item.setIcon(0, self._swatch(subset.hue))
+                item.setIcon(0, self._swatch(hue))
                 item.setCheckState(0, Qt.CheckState(2 * (name in drawn)))
                 item.setText(1, f"{counts[name]:,}" if name in counts else "…")
-                item.setTextAlignment(
-                    1, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
-                )
+                item.setTextAlignment(1, _AT_THE_RIGHT)
         self._hint.setText(_HINTS[bool(kept)])
         self._enable()
 
@@ -186,14 +189,17 @@ class SubsetsPanel(QWidget):
         menu.clear()
         menu.addAction("Select", partial(subsets.select_where, state, " or ".join(names)))
         if len(names) == 1:
+            export = partial(subsets.export, state, names[0])
+            menu.addAction("Export…", partial(self.export_wanted.emit, export))
+        # The matched rows of a join follow from its table, and so cannot be edited.
+        own = state.particles.joins.keys().isdisjoint(names)
+        if own and len(names) == 1:
             self._add_entries_for(names[0])
-        menu.addAction("Delete", partial(subsets.delete, state, names))
+        menu.addAction("Delete", partial(subsets.delete, state, names)).setEnabled(own)
         menu.popup(where)
 
     def _add_entries_for(self, name: str) -> None:
         state, menu = self._state, self.menu
-        export = partial(subsets.export, state, name)
-        menu.addAction("Export…", partial(self.export_wanted.emit, export))
         menu.addSeparator()
         for what, picked_only in (("the selection", False), ("the picked particle", True)):
             for verb, add in (("Add", True), ("Remove", False)):

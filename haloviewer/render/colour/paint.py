@@ -139,7 +139,9 @@ def _cluster_colours(
     colour_map = view.look.colour_map
     if colour_map == "auto" and colouring and colouring.legend and colouring.legend.is_signed:
         colour_map = "coolwarm"
-    palette = palette_for(theme, custom_colours(view), colour_map, view.look.unclustered)
+    # A subset is often scattered among the other particles, which would outshine it.
+    others = view.look.unclustered * (0.45 if view.colour_by.kind == "subsets" else 1.0)
+    palette = palette_for(theme, custom_colours(view), colour_map, others)
     if view.colour_by.kind != "level":
         return cluster_codes(clusters, view, attention), palette, None
     legend = Legend("hierarchy level", 0, int(clusters.level.max(initial=1)))

@@ -5,12 +5,16 @@ import warnings
 import h5py
 import numpy as np
 import pytest
+from PIL import Image
 
 import haloviewer as hv
 from haloviewer.app.actions import expressions, selecting, subsets
+from haloviewer.app.actions.filming import Film, Framing
+from haloviewer.app.actions.joining import remove_join
 from haloviewer.base.progress import Progress
 from haloviewer.exploration.named_subsets import KeptRows
 from haloviewer.exploration.script import as_command, as_python
+from haloviewer.export.film import FilmSettings
 from haloviewer.model.subset import Where
 from tests.app.session import HALOES, SNAPSHOTS
 
@@ -120,6 +124,25 @@ def test_subsets_are_saved_exported_and_copied(session, new_session, tmp_path, m
     assert np.array_equal(names["c"].labels, state.clusters.labels)
     with pytest.raises(hv.InputError, match="Copy as Python"):
         as_command(state.explored, str)
+
+
+def test_the_matched_rows_of_a_join_are_drawn_until_it_is_removed(session):
+    state, listed = session.state, sorted(ids_in(session, "label == 1"))
+    state.particles.join({"id": listed}, name="listed")
+    subsets.switch(state, "listed", True)
+    codes = session.settle().state.paint.codes
+    assert sorted(state.particles.ids[state.run.result.order[codes > 0]]) == listed
+    remove_join(state, "listed")
+    assert session.settle().state.view.colour_by.kind == "cluster" and not session.errors
+
+
+def test_a_film_draws_a_subset_in_every_snapshot(session, tmp_path):
+    state = keep(session, "label == 0", "first")
+    settings, still = FilmSettings(240, 180, rate=4), Framing(False, False)
+    Film(state, session.player).export(tmp_path / "film.gif", settings, still)
+    assert not session.settle().errors
+    with Image.open(tmp_path / "film.gif") as film:
+        assert film.n_frames == SNAPSHOTS
 
 
 def test_a_damaged_subset_costs_only_itself(session, new_session, tmp_path):
