@@ -91,7 +91,13 @@ _subsets: WeakKeyDictionary[Particles, Subsets] = WeakKeyDictionary()
 
 
 def subsets_of(particles: Particles) -> Subsets:
-    return _subsets.get(particles, ())
+    """Without those whose names a script has since given another meaning."""
+    return tuple(
+        each
+        for each in _subsets.get(particles, ())
+        if particles.given.get(each.name, each.rows.column) is each.rows.column
+        and each.name not in particles.definitions
+    )
 
 
 def give_subsets(particles: Particles, subsets: Subsets) -> None:
@@ -108,9 +114,8 @@ def give_subsets(particles: Particles, subsets: Subsets) -> None:
 
 def with_defined_masks(particles: Particles) -> Subsets:
     """Their subsets, and one for each array of true and false that a script has defined."""
-    given = particles.given
-    subsets = [s for s in subsets_of(particles) if given.get(s.name) is s.rows.column]
-    for name, column in given.items():
+    subsets = list(subsets_of(particles))
+    for name, column in particles.given.items():
         if isinstance(column.values, np.ndarray) and column.values.dtype == bool:
             rows = KeptRows.of(particles, column.values)
             subsets.append(NamedSubset(name, rows, next_hue(subsets)))

@@ -91,7 +91,9 @@ class ComparePanel(QWidget):
                 if not each.components and name not in ("id", "mass")
             ]
             names.sort(key=lambda name: not any(word in name.lower() for word in _LABEL_WORDS))
-            names.sort(key=lambda name: name not in state.particles.given)
+            names.sort(
+                key=lambda name: name not in (*state.particles.given, *state.particles.joins)
+            )
             self.against.offer(
                 [(None, "nothing"), *runs.items(), *((name, f"column {name}") for name in names)],
                 state.explored.against,

@@ -165,6 +165,11 @@ def test_a_mask_from_a_script_becomes_a_subset_and_is_saved(new_session, tmp_pat
     again = new_session().open(tmp_path / "work.hvx").state
     assert [each.name for each in again.subsets] == ["left"]
     assert np.array_equal(again.particles["left"], p["x"] < 0.5)
+    p.define("left", p["x"] < 0.2)
+    session.save(tmp_path / "later.hvx")
+    assert np.array_equal(
+        hv.load_exploration(tmp_path / "later.hvx")[0].run.particles["left"], p["left"]
+    )
 
 
 def test_an_edit_keeps_members_that_are_not_loaded_and_tells_repeated_ids_apart(tmp_path):
