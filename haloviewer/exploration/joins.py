@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from haloviewer.base.errors import InputError
 from haloviewer.base.progress import Progress
 from haloviewer.exploration.data import read_array, write_array
 from haloviewer.exploration.manifest import JoinEntry
@@ -21,7 +22,13 @@ def write_join(join: Join, group: h5py.Group, progress: Progress) -> JoinEntry:
     write_array(group, "rows", join.rows)
     for number, column in enumerate(join.columns.values()):
         progress.advance(number / len(join.columns))
-        values = column.read()
+        try:
+            values = column.read()
+        except InputError as error:
+            raise InputError(
+                f"The joined table '{join.recipe.name}' can no longer be read. {error} To save, "
+                "put its file back, or use File > Remove a joined table."
+            ) from None
         write_array(group, str(number), np.ma.getdata(values))
         if np.ma.is_masked(values):
             write_array(group, f"{number}_missing", np.ma.getmaskarray(values))

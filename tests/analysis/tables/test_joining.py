@@ -240,3 +240,16 @@ def test_each_cluster_has_the_columns_of_its_match(stars):
     assert set(scores) == {"nrami", "match", "jaccard", "recovery", "purity"}
     with pytest.raises(hv.InputError, match="no column"):
         scores["match_nothing"]
+
+
+def test_a_large_table_is_read_late_and_saving_says_if_it_has_gone(
+    stars, listed, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("haloviewer.analysis.tables.joining._CELLS_READ_AT_ONCE", 0)
+    Table.read(listed).write(tmp_path / "list.fits")
+    stars.join(tmp_path / "list.fits", on=("source_id", "Source"))
+    assert stars["list_n"][150] == 150
+    (tmp_path / "list.fits").unlink()
+    exploration = Exploration([ExploredRun.of(hv.find(stars, "fof"))], 0)
+    with pytest.raises(hv.InputError, match="'list' can no longer be read"):
+        save_exploration(exploration, tmp_path / "work.hvx", Progress())
