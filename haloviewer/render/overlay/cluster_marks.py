@@ -33,7 +33,8 @@ def add_labels(
 ) -> None:
     """The subhaloes of a framed halo are also ringed, and their labels give their sizes."""
     clusters, attention = paint.clusters, paint.attention
-    wanted = [*view.selection.ids(clusters)[:_MOST_LABELS], *view.names_by_id(clusters)]
+    selected = view.selection.ids(clusters)[:_MOST_LABELS]
+    wanted = [*selected, *view.names_by_id(clusters)]
     details: dict[int, str] = {}
     if paint.labelled and len(attention.subhaloes):
         seen = _largest_in_view(
@@ -57,6 +58,8 @@ def add_labels(
         room = (max(x, size[0] - x) - 27) / LETTER_WIDTH
         name = shortened(view.name_of(clusters, cluster), min(int(room), _MOST_LETTERS))
         colour = paint.palette.legible(paint.cluster_colour(cluster))
+        if cluster in selected:  # its label lies among bright particles of its own colour
+            colour = paint.palette.theme.foreground
         places = _free_places(x, y, name + details.get(cluster, ""), colour, taken, size)
         if (text := next(places, None)) is None:
             continue
