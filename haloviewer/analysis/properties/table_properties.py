@@ -33,7 +33,7 @@ FEATURES = "Features"
 _LEAST_SIGNIFICANCE = 3.0  # of a parallax that gives a distance
 _NO_VALUE = "No member has a value."
 _TOO_FEW = "Too few members have a value."
-_NO_ERRORS = "The table has no measuring errors, so only the spread as seen is known."
+_NO_ERRORS = "The table gives no errors, so only the spread as seen is known."
 _NO_DISTANCE = "The mean parallax is not three times its error."
 _MEAN = "The members' mean, without outliers, and weighted by their errors if the table has any."
 
