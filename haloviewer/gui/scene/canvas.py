@@ -137,6 +137,7 @@ class ParticleCanvas(QWidget):
             ratio,
             paint.shown,
             paint.on_top,
+            paint.in_front,
             moving,
             state.run.membership,
             state.view.look,
@@ -149,6 +150,7 @@ class ParticleCanvas(QWidget):
             last
             and same
             and np.array_equal(request.on_top, last.on_top)
+            and np.array_equal(request.in_front, last.in_front)
             and (moving or not last.moving)
         ):
             return

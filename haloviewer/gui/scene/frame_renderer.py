@@ -45,6 +45,7 @@ class RenderRequest:
     ratio: float
     shown: np.ndarray  # index ranges
     on_top: np.ndarray
+    in_front: np.ndarray
     moving: bool  # a subset will do
     membership: Membership | None  # the run's, whose columns may be among the axes
     look: Look
@@ -117,7 +118,11 @@ class FrameRenderer:
         self._last = frame
         selected = index_ranges.intersection(request.on_top, request.shown)
         stride = self._stride(request, selected, "cpu", frame.smooth is not None)
-        chosen = frame.drawing.selection(selected, frame.picture, stride) if len(selected) else None
+        chosen = (
+            frame.drawing.selection(selected, frame.picture, stride, request.in_front)
+            if len(selected)
+            else None
+        )
         return replace(frame, chosen=chosen, complete=frame.complete and stride == 1)
 
     def forget(self) -> None:

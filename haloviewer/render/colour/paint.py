@@ -64,6 +64,16 @@ class Paint:
         is_subhalo = np.append(clusters.with_descendants(self.attention.subhaloes), False)
         return index_ranges.from_segments(segments, is_subhalo[segments.labels])
 
+    @cached_property
+    def in_front(self) -> np.ndarray:
+        """The index ranges of the subhaloes' own subhaloes, which those would otherwise hide."""
+        if not self.recedes:
+            return index_ranges.EMPTY
+        clusters, subhaloes = self.clusters, self.attention.subhaloes
+        inner = subhaloes[clusters.with_descendants(subhaloes)[clusters.parent[subhaloes]]]
+        is_inner = np.append(clusters.with_descendants(inner[clusters.parent[inner] >= 0]), False)
+        return index_ranges.from_segments(clusters.segments, is_inner[clusters.segments.labels])
+
     @property
     def column(self) -> str:
         """The column whose mass-weighted mean tints a smooth picture; empty if there is none."""
@@ -105,7 +115,8 @@ def paint_particles(
     shown = ((view.isolated or Where()) & ~view.hidden).ranges(clusters)
     # A cluster's match lies partly outside it, and that part is what a comparison is there to show.
     matched = view.colour_by.kind == "comparison" and len(view.selection.keys) == 1
-    dimmed = bool(len(selected)) and not matched
+    # Ticked subsets are wanted in full too, wherever the selection lies.
+    dimmed = bool(len(selected)) and not matched and view.colour_by.kind != "subsets"
     return Paint(
         clusters,
         palette,

@@ -85,7 +85,8 @@ def colour_bars(
             if isinstance(legend.high, int):
                 ticks = [tick for tick in ticks if "." not in tick[1]]
             bars.append(ColourBar(title, colours, ticks))
-    if smooth is not None:
+    # Over a receded host, the subhaloes have a range of light of their own.
+    if smooth is not None and not paint.recedes:
         factor, unit = density_unit(particles, smooth.weighed, system)
         ticks = _logarithmic_ticks(
             *(math.log10(end) + math.log10(factor) for end in smooth.density_range)

@@ -31,6 +31,7 @@ from haloviewer.view.camera import Camera, Viewpoint
 from haloviewer.view.look import Look
 
 AnyPicture = Picture | SmoothPicture
+_FAINT = 20  # the light at the rim of a dot, out of 255
 
 
 class Rasteriser(NamedTuple):
@@ -75,12 +76,27 @@ class Drawing:
             return tone_map(raster, self.ratio, stride, size=self.look.size)
         return self._smooth(shown, stride, rasteriser, self.look.density_range)
 
-    def selection(self, selected: np.ndarray, under: AnyPicture, stride: int = 1) -> AnyPicture:
-        """Some particles alone, to be laid over the picture of them all."""
+    def selection(
+        self,
+        selected: np.ndarray,
+        under: AnyPicture,
+        stride: int = 1,
+        in_front: np.ndarray = index_ranges.EMPTY,
+    ) -> AnyPicture:
+        """Some particles alone, to be laid over the picture of them all.
+
+        Those of them that are `in_front` give their colour to the places that they share.
+        """
+        in_front = index_ranges.intersection(in_front, selected) if len(in_front) else in_front
+        front = self.selection(in_front, under, stride) if len(in_front) else None
         if isinstance(under, Picture):
             raster = self._raster(selected, stride, CPU)
-            return tone_map(raster, self.ratio, stride, SELECTION_DOT, self.look.size)
-        return self._smooth(selected, stride, CPU, under.density_range, lift=True)
+            picture = tone_map(raster, self.ratio, stride, SELECTION_DOT, self.look.size)
+            if isinstance(front, Picture):
+                np.copyto(picture.owner, front.owner, where=front.light > _FAINT)
+            return picture
+        smooth = self._smooth(selected, stride, CPU, under.density_range, lift=True)
+        return smooth.behind(front) if isinstance(front, SmoothPicture) else smooth
 
     def surface_density(self, shown: np.ndarray, stride: int = 1) -> np.ndarray:
         """Of each pixel, in the file's unit of mass over its unit of length squared."""
@@ -174,5 +190,5 @@ def draw_still(
     drawing = Drawing(cloud, viewpoint, *size, ratio, paint.look, smoothing, column, progress)
     picture = drawing.picture(paint.shown)
     selected = index_ranges.intersection(paint.on_top, paint.shown)
-    chosen = drawing.selection(selected, picture) if len(selected) else None
+    chosen = drawing.selection(selected, picture, 1, paint.in_front) if len(selected) else None
     return picture, shade(picture, chosen, paint)

@@ -1,6 +1,6 @@
 """Projected density as light, and the few particles that give it its colours."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ LIGHT_STEPS = 1024
 _FEWEST_DECADES, _MOST_DECADES = 1.5, 5.0
 # Of the mass in view, these shares lie in pixels below the range's two ends.
 _MASS_BELOW = 0.003, 0.998
+_FRONT_WEIGHT = 25.0  # a subhalo has a few percent of the light of the halo that it lies in
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,18 @@ class SmoothPicture:
     total_claim: np.ndarray  # the claims, collapsed
     averaged: str = ""  # a column, and its mass-weighted mean on the tint's grid
     mean: np.ndarray | None = None
+
+    def behind(self, front: "SmoothPicture") -> "SmoothPicture":
+        """The same light, tinted mostly by the particles of `front` wherever there are any."""
+        cells = np.append(front.cells, self.cells)
+        order = np.argsort(cells, kind="stable")
+        return replace(
+            self,
+            cells=cells[order],
+            owners=np.append(front.owners, self.owners)[order],
+            claims=np.append(_FRONT_WEIGHT * front.claims, self.claims)[order],
+            total_claim=self.total_claim + _FRONT_WEIGHT * front.total_claim,
+        )
 
     def around(self, across: int, down: int, reach: int) -> tuple[np.ndarray, np.ndarray]:
         """The sorted indices that colour the pixels within `reach` of one, and their distances."""

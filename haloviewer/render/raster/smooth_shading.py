@@ -146,7 +146,7 @@ def _scatter(
         code = u32(codes[u32(owners[i])])
         claim = claims[i] * gains[u32(code // u32(SELECTED))]
         for channel in range(5):
-            tint[channel, u64(cells[i])] = claim * parts[u32(code & (SELECTED - 1)), channel]
+            tint[channel, u64(cells[i])] += claim * parts[u32(code & (SELECTED - 1)), channel]
 
 
 @lean_kernel

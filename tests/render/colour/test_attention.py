@@ -18,6 +18,7 @@ from haloviewer.render.raster.drawing import draw_still
 from haloviewer.view.camera import Camera
 from haloviewer.view.look import Look
 from haloviewer.view.view import View
+from tests.finders.test_astrolink_one_halo import three_levels
 
 DARK, SIZE = THEMES["dark"], (500, 400)
 # A host; three subhaloes, of which the last lies in front of its centre; and another halo.
@@ -161,3 +162,20 @@ def test_a_script_frames_a_halo(clusters, tmp_path):
     assert framed.mean(axis=0) == pytest.approx(0.5, abs=0.1)
     with pytest.raises(hv.InputError, match="nothing to frame"):
         coloured(frame=True)
+
+
+@pytest.mark.parametrize("style", ["points", "smooth"])
+def test_a_subhalos_own_subhalo_shows_in_front_of_it(style):
+    particles, _ = three_levels(0)
+    clusters = hv.find(particles, features=["position", "velocity"]).cut()
+    inner = int(np.flatnonzero(~clusters.main_body & (clusters.level == 2))[0])
+    paint = paint_particles(
+        clusters, View(framed=InClusters((clusters.key_of(0),)), look=Look(style=style)), DARK
+    )
+    place = tuple(np.median(particles.position[clusters.members(inner)], axis=0))
+    camera = Camera(place, 1500.0, place, 0.0, 90.0)  # along the line that joins the two
+    cloud = build_cloud(Axes(clusters.run), place, Progress())
+    pixels = draw_still(cloud, camera, paint, SIZE, 1.0, Progress())[1][199:202, 249:252].ravel()
+    seen = np.mean([pixels >> shift & 255 for shift in (16, 8, 0)], axis=1)
+    own, hosts = (rgb(paint.cluster_colour(i)) for i in (inner, clusters.parent[inner]))
+    assert np.corrcoef(seen, own)[0, 1] > 0.95 > np.corrcoef(seen, hosts)[0, 1]
