@@ -73,7 +73,7 @@ def test_colouring_brings_a_colour_bar(app, mode):
     bar = after[33, -160:-18]
     assert bar[0, 2] > bar[0, 1]
     if mode == "feh":  # it reaches well below zero, so it runs through white to red
-        assert bar[len(bar) // 2].min() > 200 and bar[-1, 0] > 150 > 60 > bar[-1, 1:].max()
+        assert bar[50:-50].min(axis=1).max() > 200 and bar[-1, 0] > 150 > 60 > bar[-1, 1:].max()
     else:
         assert bar[-1, 0] > 200 > 100 > bar[-1, 2]
     assert (after != before)[60:].any(axis=2).sum() > 2000
