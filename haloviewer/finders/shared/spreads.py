@@ -33,12 +33,11 @@ def median_spreads(offsets: np.ndarray, names: np.ndarray) -> np.ndarray:
     spreads = np.ones(len(names))
     for name in set(names.tolist()):
         axes = names == name
-        largest = np.abs(offsets[:, axes]).max()
-        if largest > 0:
-            radii = np.linalg.norm(offsets[:, axes] / largest, axis=1)
-            # Where most rows share one value, the others give the scale.
-            radius = _median(radii) or _median(radii[radii > 0])
-            spreads[axes] = largest * radius / math.sqrt(axes.sum() - 0.6)
+        part = offsets[:, axes]
+        squared = np.einsum("ij,ij->i", part, part)
+        # Where most rows share one value, the others give the scale.
+        if middle := _median(squared) or (squared.any() and _median(squared[squared > 0])):
+            spreads[axes] = math.sqrt(middle / (part.shape[1] - 0.6))
     return spreads
 
 
